@@ -1,0 +1,106 @@
+/** The states of an L1 Secure EPT entry, numbered densely so that one fits in four bits. */
+export const enum SeptState {
+  FREE = 0,
+  REMOVED = 1,
+  NL_MAPPED = 2,
+  NL_BLOCKED = 3,
+  MAPPED = 4,
+  BLOCKED = 5,
+  BLOCKEDW = 6,
+  EXPORTED_BLOCKEDW = 7,
+  EXPORTED_DIRTY = 8,
+  EXPORTED_DIRTY_BLOCKEDW = 9,
+  PENDING = 10,
+  PENDING_BLOCKED = 11,
+  PENDING_BLOCKEDW = 12,
+  PENDING_EXPORTED_BLOCKEDW = 13,
+  PENDING_EXPORTED_DIRTY = 14,
+  PENDING_EXPORTED_DIRTY_BLOCKEDW = 15,
+}
+
+/** The number by which the host knows each state, indexed by `SeptState`. */
+export const PUBLIC_SEPT_STATE: readonly number[] = [0, 5, 132, 129, 4, 1, 8, 9, 11, 12, 2, 3, 16, 17, 19, 20];
+
+/** Sets of entry states, a bit for each. Test one with `isIn`. */
+export const enum SeptStates {
+  NON_LEAF = (1 << SeptState.NL_MAPPED) | (1 << SeptState.NL_BLOCKED),
+  /** Every state that maps a page. */
+  LEAF = 0xffff & ~(NON_LEAF | (1 << SeptState.FREE) | (1 << SeptState.REMOVED)),
+  FIRST_TIME_IMPORT_ALLOWED = (1 << SeptState.FREE) | (1 << SeptState.REMOVED),
+  TLB_TRACKING_REQUIRED = (1 << SeptState.NL_MAPPED) |
+    (1 << SeptState.NL_BLOCKED) |
+    (1 << SeptState.MAPPED) |
+    (1 << SeptState.BLOCKED) |
+    (1 << SeptState.BLOCKEDW) |
+    (1 << SeptState.EXPORTED_DIRTY) |
+    (1 << SeptState.EXPORTED_DIRTY_BLOCKEDW) |
+    (1 << SeptState.PENDING) |
+    (1 << SeptState.PENDING_BLOCKED) |
+    (1 << SeptState.PENDING_BLOCKEDW) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY_BLOCKEDW),
+  ANY_BLOCKED = (1 << SeptState.NL_BLOCKED) | (1 << SeptState.BLOCKED) | (1 << SeptState.PENDING_BLOCKED),
+  PAUSED_EXPORT_ALLOWED = (1 << SeptState.MAPPED) |
+    (1 << SeptState.BLOCKEDW) |
+    (1 << SeptState.EXPORTED_BLOCKEDW) |
+    (1 << SeptState.EXPORTED_DIRTY) |
+    (1 << SeptState.EXPORTED_DIRTY_BLOCKEDW) |
+    (1 << SeptState.PENDING) |
+    (1 << SeptState.PENDING_BLOCKEDW) |
+    (1 << SeptState.PENDING_EXPORTED_BLOCKEDW) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY_BLOCKEDW),
+  FIRST_TIME_EXPORT_ALLOWED = (1 << SeptState.MAPPED) |
+    (1 << SeptState.BLOCKEDW) |
+    (1 << SeptState.PENDING) |
+    (1 << SeptState.PENDING_BLOCKEDW),
+  RE_IMPORT_ALLOWED = (1 << SeptState.MAPPED) | (1 << SeptState.PENDING),
+  IMPORT_CANCEL_ALLOWED = (1 << SeptState.MAPPED) | (1 << SeptState.PENDING),
+  MAPPED_OR_PENDING = (1 << SeptState.MAPPED) | (1 << SeptState.PENDING),
+  GUEST_FULLY_ACCESSIBLE_LEAF = (1 << SeptState.MAPPED) | (1 << SeptState.EXPORTED_DIRTY),
+  GUEST_ACCESSIBLE_LEAF = (1 << SeptState.MAPPED) |
+    (1 << SeptState.BLOCKEDW) |
+    (1 << SeptState.EXPORTED_BLOCKEDW) |
+    (1 << SeptState.EXPORTED_DIRTY) |
+    (1 << SeptState.EXPORTED_DIRTY_BLOCKEDW),
+  LIVE_EXPORT_ALLOWED = (1 << SeptState.BLOCKEDW) |
+    (1 << SeptState.EXPORTED_BLOCKEDW) |
+    (1 << SeptState.EXPORTED_DIRTY_BLOCKEDW) |
+    (1 << SeptState.PENDING_BLOCKEDW) |
+    (1 << SeptState.PENDING_EXPORTED_BLOCKEDW) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY_BLOCKEDW),
+  ANY_BLOCKEDW = (1 << SeptState.BLOCKEDW) |
+    (1 << SeptState.EXPORTED_BLOCKEDW) |
+    (1 << SeptState.EXPORTED_DIRTY_BLOCKEDW) |
+    (1 << SeptState.PENDING_BLOCKEDW) |
+    (1 << SeptState.PENDING_EXPORTED_BLOCKEDW) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY_BLOCKEDW),
+  EXPORT_CANCEL_ALLOWED = (1 << SeptState.EXPORTED_BLOCKEDW) |
+    (1 << SeptState.EXPORTED_DIRTY) |
+    (1 << SeptState.EXPORTED_DIRTY_BLOCKEDW) |
+    (1 << SeptState.PENDING_EXPORTED_BLOCKEDW) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY_BLOCKEDW),
+  ANY_EXPORTED = (1 << SeptState.EXPORTED_BLOCKEDW) |
+    (1 << SeptState.EXPORTED_DIRTY) |
+    (1 << SeptState.EXPORTED_DIRTY_BLOCKEDW) |
+    (1 << SeptState.PENDING_EXPORTED_BLOCKEDW) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY_BLOCKEDW),
+  ANY_EXPORTED_AND_NON_DIRTY = (1 << SeptState.EXPORTED_BLOCKEDW) | (1 << SeptState.PENDING_EXPORTED_BLOCKEDW),
+  RE_EXPORT_ALLOWED = (1 << SeptState.EXPORTED_DIRTY) |
+    (1 << SeptState.EXPORTED_DIRTY_BLOCKEDW) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY_BLOCKEDW),
+  ANY_EXPORTED_AND_DIRTY = (1 << SeptState.EXPORTED_DIRTY) |
+    (1 << SeptState.EXPORTED_DIRTY_BLOCKEDW) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY_BLOCKEDW),
+  ANY_PENDING = (1 << SeptState.PENDING) |
+    (1 << SeptState.PENDING_BLOCKED) |
+    (1 << SeptState.PENDING_BLOCKEDW) |
+    (1 << SeptState.PENDING_EXPORTED_BLOCKEDW) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY) |
+    (1 << SeptState.PENDING_EXPORTED_DIRTY_BLOCKEDW),
+  ANY_PENDING_AND_GUEST_ACCEPTABLE = (1 << SeptState.PENDING) | (1 << SeptState.PENDING_EXPORTED_DIRTY),
+}
