@@ -1,0 +1,192 @@
+import { type Frame, NO_FRAME } from "../abi/addresses.js";
+import { type Feature, hasFeature } from "../abi/features.js";
+import { LockKind, Mode } from "../abi/locks.js";
+import type { Operand } from "../abi/operands.js";
+import type { Reg } from "../abi/registers.js";
+import { Status } from "../abi/statuses.js";
+import type { Access } from "../checkpoint/checkpoint.js";
+import type { Cpu, Machine } from "../hw/machine.js";
+import type { Memory } from "../hw/memory.js";
+import type { Registers } from "../hw/registers.js";
+import { HeldLocks } from "../locks/held-locks.js";
+import { ACQUIRED, isHeld, LockBit } from "../locks/lock-word.js";
+import type { Leaf } from "./leaf.js";
+import type { Conflict, Observer } from "./observer.js";
+import { Outcome } from "./outcome.js";
+import { SeptEntry } from "./sept/entry.js";
+import { Globals, GlobalWord } from "./state/globals.js";
+import { LpState } from "./state/lp-state.js";
+import { Pamt, PamtEntry } from "./state/pamt.js";
+import { Td, type TdLock } from "./state/td.js";
+import { Vcpu } from "./state/vcpu.js";
+
+/** What a status points at: a register, or an operand that has none. */
+export type OperandId = Reg | Operand;
+
+/** What a handler returns when the call does not return to its caller. `call.outcome` says what happened instead. */
+export const DIVERTED = -1 as Status;
+
+const PAMT_VIEWS = 16;
+
+/**
+ * What a handler works with: the LP, views of the structures that it finds, and the call's result. There is one for
+ * each LP and thread, and it holds nothing that outlives a call.
+ *
+ * A step that can fail returns false or null and leaves its status here, so the handler returns `call.status`.
+ */
+export class Call {
+  readonly machine: Machine;
+  readonly memory: Memory;
+  readonly regs: Registers;
+  readonly locks: HeldLocks;
+  readonly lp: LpState;
+  readonly sys: Globals;
+  readonly pamt: Pamt;
+  /** The TD that the call is about. In a guest's call, the caller's, as `vcpu` is. */
+  readonly td: Td;
+  readonly vcpu: Vcpu;
+  /** For the leaves that take two TDs. */
+  readonly otherTd: Td;
+  /** The L1 Secure EPT entry that the call is about. */
+  readonly entry: SeptEntry;
+  /** For looking at a second one, such as a child or an operand's. */
+  readonly otherEntry: SeptEntry;
+  observer: Observer | null = null;
+
+  leaf!: Leaf;
+  version = 0;
+  outcome: Outcome = Outcome.RETURNED;
+  /** The exception that the guest gets as an entry completes, or RETURNED. */
+  event: Outcome = Outcome.RETURNED;
+  status: Status = Status.SUCCESS;
+  /** RAX bits 31:0. They count only if the handler returns the `status` that they were set with. */
+  details = 0;
+  /** Why the call was refused, in words, where the status alone does not say. */
+  reason = "";
+
+  private readonly features: readonly boolean[];
+  private readonly pamtViews: readonly PamtEntry[];
+  private nextPamtView = 0;
+  private readonly conflict: Conflict = { kind: 0, mode: 0, frame: NO_FRAME, offset: 0, subject: NO_FRAME, word: 0 };
+
+  constructor(readonly cpu: Cpu) {
+    const { machine } = cpu;
+    this.machine = machine;
+    this.memory = machine.memory;
+    this.regs = cpu.regs;
+    this.locks = new HeldLocks(cpu);
+    this.lp = new LpState(cpu);
+    this.sys = new Globals(machine);
+    this.pamt = new Pamt(machine);
+    this.td = new Td(machine);
+    this.vcpu = new Vcpu(machine);
+    this.otherTd = new Td(machine);
+    this.entry = new SeptEntry(machine);
+    this.otherEntry = new SeptEntry(machine);
+    this.features = Array.from({ length: 64 }, (_, bit) => hasFeature(machine.config.features, bit));
+    this.pamtViews = Array.from({ length: PAMT_VIEWS }, () => new PamtEntry(this.pamt));
+  }
+
+  has(feature: Feature): boolean {
+    return this.features[feature];
+  }
+
+  /** A PAMT view that stays good until 15 more have been taken. */
+  pamtView(): PamtEntry {
+    this.nextPamtView = (this.nextPamtView + 1) & (PAMT_VIEWS - 1);
+    return this.pamtViews[this.nextPamtView];
+  }
+
+  /** Gives a status its details. */
+  answer(status: Status, details = 0, reason = ""): Status {
+    this.status = status;
+    this.details = details;
+    this.reason = reason;
+    return status;
+  }
+
+  invalid(operand: OperandId, reason: string): Status {
+    return this.answer(Status.OPERAND_INVALID, operand, reason);
+  }
+
+  /** `answer`, for a step that returns null when it fails. */
+  fail(status: Status, details = 0, reason = ""): null {
+    this.answer(status, details, reason);
+    return null;
+  }
+
+  divert(outcome: Outcome): Status {
+    this.outcome = outcome;
+    return this.answer(DIVERTED);
+  }
+
+  /** Whether an event is pending that should stop an interruptible leaf. */
+  poll(): boolean {
+    return this.cpu.interrupts.poll(this.lp.inGuest);
+  }
+
+  /** Passes the checkpoint for a page's contents as a whole. */
+  reachPage(access: Access, frame: Frame): void {
+    this.machine.seam.listener?.reach(access, frame, 0);
+  }
+
+  lock(td: Td, lock: TdLock, mode: Mode): boolean {
+    return this.lockWord(lock.kind, mode, td.tdcsFrame, lock.offset, td.frame, lock.operand);
+  }
+
+  /** Locks one PAMT entry, without its ancestors. */
+  lockPamt(entry: PamtEntry, mode: Mode, operand: OperandId): boolean {
+    return this.lockWord(entry.lockKind, mode, entry.frame, entry.offset, entry.page, operand);
+  }
+
+  /** Makes the last lock taken, which is `entry`'s, exclusive. */
+  upgradePamt(entry: PamtEntry, operand: OperandId): boolean {
+    const word = this.locks.upgrade();
+    if (word === ACQUIRED) return true;
+    return this.lose(entry.lockKind, Mode.EXCLUSIVE, entry.frame, entry.offset, entry.page, operand, word);
+  }
+
+  /** Locks an entry that a walk has reached, and reads it again: it may have changed since. */
+  lockEntry(entry: SeptEntry, operand: OperandId): boolean {
+    entry.mark = this.locks.mark;
+    if (!this.lockWord(LockKind.SEPT_ENTRY, Mode.EXCLUSIVE, entry.table, entry.offset, this.td.frame, operand)) {
+      return false;
+    }
+    entry.read();
+    return true;
+  }
+
+  lockGlobal(mode: Mode): boolean {
+    return this.lockWord(LockKind.GLOBAL, mode, this.sys.frame, GlobalWord.GLOBAL_LOCK, this.sys.frame, 0);
+  }
+
+  lockWord(kind: LockKind, mode: Mode, frame: Frame, offset: number, subject: Frame, operand: OperandId): boolean {
+    const word = this.locks.acquire(kind, mode, frame, offset, subject);
+    return word === ACQUIRED || this.lose(kind, mode, frame, offset, subject, operand, word);
+  }
+
+  private lose(
+    kind: LockKind,
+    mode: Mode,
+    frame: Frame,
+    offset: number,
+    subject: Frame,
+    operand: OperandId,
+    word: number,
+  ): false {
+    const yielded =
+      mode === Mode.SHARED ? (word & LockBit.HOST_PRIORITY) !== 0 : !isHeld(word, kind === LockKind.SEPT_ENTRY);
+    if (kind === LockKind.GLOBAL) this.answer(Status.SYS_BUSY);
+    else this.answer(this.leaf.guest && yielded ? Status.OPERAND_BUSY_HOST_PRIORITY : Status.OPERAND_BUSY, operand);
+
+    const { conflict } = this;
+    conflict.kind = kind;
+    conflict.mode = mode;
+    conflict.frame = frame;
+    conflict.offset = offset;
+    conflict.subject = subject;
+    conflict.word = word;
+    this.observer?.lost(this, conflict);
+    return false;
+  }
+}

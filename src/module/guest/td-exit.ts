@@ -1,0 +1,125 @@
+import { type Gpa, Page } from "../../abi/addresses.js";
+import { Reg } from "../../abi/registers.js";
+import { PUBLIC_SEPT_STATE, SeptStates } from "../../abi/sept-states.js";
+import { isIn, LastTdExit, VcpuState } from "../../abi/states.js";
+import { Status } from "../../abi/statuses.js";
+import { ConfigFlag } from "../../abi/td-config.js";
+import { EptViolation, ExitReason, ExtendedExit } from "../../abi/vmx.js";
+import type { Call } from "../call.js";
+import { Outcome } from "../outcome.js";
+import type { SeptEntry } from "../sept/entry.js";
+import { TdField, VcpuField } from "../state/layout.js";
+import { NO_VCPU } from "../state/lp-state.js";
+import { forgetFaults } from "./zero-step.js";
+
+/** Points the call's views at the VCPU that runs on this LP, and at its TD. */
+export function bindGuest(call: Call): void {
+  call.td.bind(call.vcpu.bind(call.lp.running).tdr).bindTdcs();
+}
+
+/** What every VM exit does first. Returns false if the TD has died meanwhile, in which case it has exited. */
+export function vmExit(call: Call, reason: number): boolean {
+  if (call.td.fatal) {
+    fatalExit(call, Status.NON_RECOVERABLE_TD_NON_ACCESSIBLE, reason);
+    return false;
+  }
+  if (call.lp.progressed) forgetFaults(call.vcpu);
+  return true;
+}
+
+/** An exit that the guest did not ask for. The caller may then fill in RDX, R8 and R9. */
+export function tdExit(call: Call, kind: LastTdExit, status: Status, reason: number, qualification = 0): Status {
+  resetHostXmm(call);
+  return leaveTd(call, kind, status, reason, qualification, 0);
+}
+
+/** Saves the guest and returns to the host, which is left with the registers in `passed` and no others. */
+export function leaveTd(
+  call: Call,
+  kind: LastTdExit,
+  status: Status,
+  reason: number,
+  rcx: number,
+  passed: number,
+): Status {
+  const { vcpu } = call;
+  // A guest leaf's locks go first: only the epoch reference keeps the pages that they are in.
+  call.locks.releaseAll();
+  vcpu.saveRegisters(call.regs);
+  vcpu.lastTdExit = kind;
+  vcpu.state = status === Status.NON_RECOVERABLE_VCPU ? VcpuState.DISABLED : VcpuState.READY;
+  leaveEpoch(call);
+  return returnToHost(call, status, reason, rcx, passed);
+}
+
+/** An exit that ends the TD. The VCPU stays ACTIVE, and if the TD is inaccessible it keeps its epoch reference too. */
+export function fatalExit(call: Call, status: Status, reason: number, qualification = 0): Status {
+  call.locks.releaseAll();
+  call.td.store(TdField.FATAL, 1);
+  if (status !== Status.NON_RECOVERABLE_TD_NON_ACCESSIBLE) {
+    call.vcpu.saveRegisters(call.regs);
+    leaveEpoch(call);
+  }
+  resetHostXmm(call);
+  return returnToHost(call, status, reason, qualification, 0);
+}
+
+export function leaveEpoch(call: Call): void {
+  call.td.epoch.leave(call.vcpu.get(VcpuField.VCPU_EPOCH));
+}
+
+export function resetHostXmm({ lp, cpu }: Call): void {
+  if (!lp.hostXmmUsed) return;
+  cpu.xmm.fill(0);
+  lp.hostXmmUsed = false;
+}
+
+function returnToHost(call: Call, status: Status, reason: number, rcx: number, passed: number): Status {
+  const { regs, lp } = call;
+  setExitRegisters(call, status, reason, rcx, passed);
+  if (call.td.hasConfigFlag(ConfigFlag.NO_RBP_MOD)) lp.restoreHostRbp(regs);
+  call.locks.releaseResident();
+  lp.running = NO_VCPU;
+  lp.busy = false;
+  return call.divert(Outcome.EXIT);
+}
+
+function setExitRegisters({ regs, vcpu }: Call, status: Status, reason: number, rcx: number, passed: number): void {
+  for (let reg = Reg.RDX; reg <= Reg.R15; reg++) if (!isIn(reg, passed)) regs.clear(reg);
+  regs.setWords(Reg.RAX, reason, status);
+  regs.setWords(Reg.RCX, rcx, vcpu.vm);
+}
+
+/** A fault-like exit on a GPA. `info` is the upper half of the extended qualification. */
+export function eptViolationExit(
+  call: Call,
+  gpaLo: number,
+  gpaHi: number,
+  qualification: number,
+  type: ExtendedExit = ExtendedExit.NONE,
+  info = 0,
+): Status {
+  const exit = tdExit(
+    call,
+    LastTdExit.ASYNC_FAULT,
+    Status.SUCCESS,
+    ExitReason.EPT_VIOLATION,
+    qualification & ~EptViolation.HIDDEN,
+  );
+  call.regs.setWords(Reg.RDX, type, info);
+  call.regs.setWords(Reg.R8, gpaLo & -Page.BYTES, gpaHi);
+  return exit;
+}
+
+/** What TDH.VP.ENTER answers, without entering, when a page that it needs is not there. */
+export function emulateEptViolation(call: Call, gpa: Gpa, qualification: number): Status {
+  setExitRegisters(call, Status.SUCCESS, ExitReason.EPT_VIOLATION, qualification, 1 << Reg.RBP);
+  call.regs.setNumber(Reg.R8, gpa - (gpa % Page.BYTES));
+  return call.answer(Status.SUCCESS, ExitReason.EPT_VIOLATION);
+}
+
+/** The extended qualification's account of the entry at which TDG.MEM.PAGE.ACCEPT or ATTR.WR stopped. */
+export function entryInfo(entry: SeptEntry): number {
+  const isLeaf = entry.is(SeptStates.LEAF) ? 1 : 0;
+  return entry.wantedLevel | (entry.level << 3) | (PUBLIC_SEPT_STATE[entry.state] << 6) | (isLeaf << 14);
+}

@@ -1,0 +1,36 @@
+import { Reg } from "../../abi/registers.js";
+import { LastTdExit } from "../../abi/states.js";
+import { Status } from "../../abi/statuses.js";
+import { ExitReason } from "../../abi/vmx.js";
+import { type Call, DIVERTED } from "../call.js";
+import { Outcome } from "../outcome.js";
+import { TdField, VcpuField } from "../state/layout.js";
+import { bindGuest, tdExit, vmExit } from "./td-exit.js";
+
+/** The VM exit that a TDCALL is. Returns false if no leaf is to run. */
+export function beforeTdcall(call: Call): boolean {
+  bindGuest(call);
+  return vmExit(call, ExitReason.TDCALL);
+}
+
+/**
+ * The guest never sees TDX_OPERAND_BUSY_HOST_PRIORITY, only a plain busy status. But if it meets nothing else for
+ * HP_LOCK_TIMEOUT, the host, which set the flag and never came back, is told with a TD exit.
+ */
+export function afterTdcall(call: Call, status: Status): Status {
+  const { vcpu } = call;
+  if (status !== Status.OPERAND_BUSY_HOST_PRIORITY) {
+    if (status !== DIVERTED || call.outcome === Outcome.INTERRUPTED) vcpu.set(VcpuField.HP_LOCK_BUSY, 0);
+    return status;
+  }
+  const now = call.machine.clock.tsc();
+  if (vcpu.get(VcpuField.HP_LOCK_BUSY) === 0) {
+    vcpu.set(VcpuField.HP_LOCK_BUSY, 1);
+    vcpu.setNumber(VcpuField.HP_LOCK_BUSY_START, now);
+  } else if (now - vcpu.getNumber(VcpuField.HP_LOCK_BUSY_START) >= call.td.getNumber(TdField.HP_LOCK_TIMEOUT)) {
+    vcpu.set(VcpuField.HP_LOCK_BUSY, 0);
+    call.regs.setWords(Reg.RAX, call.details, Status.OPERAND_BUSY);
+    return tdExit(call, LastTdExit.ASYNC_TRAP, Status.HOST_PRIORITY_BUSY_TIMEOUT, 0);
+  }
+  return call.answer(Status.OPERAND_BUSY, call.details, "the lock is reserved for the host");
+}

@@ -1,0 +1,25 @@
+import { Level } from "../../abi/addresses.js";
+import { Mode } from "../../abi/locks.js";
+import { SeptState, SeptStates } from "../../abi/sept-states.js";
+import { Status } from "../../abi/statuses.js";
+import type { Call } from "../call.js";
+import { checkMapping, lockTdForGpa, refuseAt, walkAndLock } from "../sept/operands.js";
+
+/** TDH.MEM.RANGE.BLOCK: stops new translations through an entry, and notes the epoch that must drain. */
+export function memRangeBlock(call: Call): Status {
+  const td = lockTdForGpa(call, Mode.SHARED);
+  if (!td) return call.status;
+  const entry = checkMapping(call, td, Level.SIZE_4K, td.rootLevel) && walkAndLock(call, td, Mode.EXCLUSIVE);
+  if (!entry) return call.status;
+  if (entry.is(SeptStates.ANY_BLOCKED)) return refuseAt(call, entry, Status.GPA_RANGE_ALREADY_BLOCKED);
+  if (!entry.is(call.leaf.septStates)) return refuseAt(call, entry, Status.EPT_ENTRY_STATE_INCORRECT);
+
+  const isLeaf = entry.is(SeptStates.LEAF);
+  if (isLeaf) entry.state = entry.is(SeptStates.ANY_PENDING) ? SeptState.PENDING_BLOCKED : SeptState.BLOCKED;
+  else entry.state = SeptState.NL_BLOCKED;
+  entry.acceptProgress = 0;
+  entry.store();
+  // The epoch is read after the store. Otherwise a VCPU could enter in the next one and cache the entry still open.
+  call.pamtView().bind(entry.target, isLeaf ? entry.level : Level.SIZE_4K).bepoch = td.epoch.current();
+  return Status.SUCCESS;
+}

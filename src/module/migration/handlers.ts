@@ -1,0 +1,3 @@
+import type { Handlers } from "../leaf.js";
+
+export const MIGRATION_HANDLERS: Handlers = {};

@@ -1,0 +1,33 @@
+import { Level, NO_FRAME } from "../../abi/addresses.js";
+import { Mode } from "../../abi/locks.js";
+import { Reg } from "../../abi/registers.js";
+import { PageType } from "../../abi/states.js";
+import { Status } from "../../abi/statuses.js";
+import type { Call } from "../call.js";
+import { tdmrFrame, walkPamt } from "../page-operands.js";
+import type { PamtEntry } from "../state/pamt.js";
+
+/** Locks the page of whatever size that contains RCX, and clears the outputs that RDMD and RECLAIM share. */
+export function lockAnyPage(call: Call, mode: Mode): PamtEntry | null {
+  const { regs } = call;
+  const frame = tdmrFrame(call, regs.lo(Reg.RCX), regs.hi(Reg.RCX), Level.SIZE_4K, Reg.RCX);
+  regs.clearRange(Reg.RCX, Reg.RDX);
+  regs.clearRange(Reg.R8, Reg.R11);
+  return frame === NO_FRAME ? null : walkPamt(call, frame, Level.SIZE_4K, mode, Reg.RCX);
+}
+
+export function reportPage(call: Call, page: PamtEntry): void {
+  call.regs.setNumber(Reg.RCX, page.type);
+  call.regs.setFrame(Reg.RDX, page.owner);
+  call.regs.setNumber(Reg.R8, page.level);
+}
+
+/** TDH.PHYMEM.PAGE.RDMD: returns a page's PAMT entry. */
+export function phymemPageRdmd(call: Call): Status {
+  const page = lockAnyPage(call, Mode.SHARED);
+  if (!page) return call.status;
+
+  reportPage(call, page);
+  if (page.type === PageType.REG || page.type === PageType.EPT) call.regs.set(Reg.R9, page.bepoch64);
+  return Status.SUCCESS;
+}

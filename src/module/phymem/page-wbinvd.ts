@@ -1,0 +1,15 @@
+import { Mode } from "../../abi/locks.js";
+import { Reg } from "../../abi/registers.js";
+import { PageType } from "../../abi/states.js";
+import { Status } from "../../abi/statuses.js";
+import { PHYSICAL_ADDRESS_BITS } from "../../hw/config.js";
+import type { Call } from "../call.js";
+import { lockPageAt } from "../page-operands.js";
+
+/** TDH.PHYMEM.PAGE.WBINVD: flushes a free page's cache lines under one key id. No cache is modelled, so it only checks. */
+export function phymemPageWbinvd(call: Call): Status {
+  const { regs } = call;
+  const keyIdBits = (1 << (PHYSICAL_ADDRESS_BITS - 32)) - (1 << (call.machine.keyIdShift - 32));
+  const page = lockPageAt(call, regs.lo(Reg.RCX), regs.hi(Reg.RCX) & ~keyIdBits, Reg.RCX, PageType.NDA, Mode.SHARED);
+  return page ? Status.SUCCESS : call.status;
+}

@@ -1,0 +1,180 @@
+import { type Frame, type Gpa, NO_FRAME, Page, pagesAt } from "../../abi/addresses.js";
+import { SeptState, SeptStates } from "../../abi/sept-states.js";
+import { isIn } from "../../abi/states.js";
+import { Access, type Seam } from "../../checkpoint/checkpoint.js";
+import type { Machine } from "../../hw/machine.js";
+import { baseOf, type Memory } from "../../hw/memory.js";
+import type { HeldLocks } from "../../locks/held-locks.js";
+import { LockBit } from "../../locks/lock-word.js";
+
+/**
+ * An entry is two words. The mapping word has all that a reader without the lock acts on, the frame in bits 31:4 and
+ * the state in 3:0, so such a reader cannot see it torn. The control word has the lock, and what only its holder uses.
+ * A page of zeros is a table of FREE entries.
+ */
+const enum Word {
+  CONTROL = 0,
+  MAPPING = 1,
+}
+
+const enum Control {
+  /** A bit for each L2 VM that has an entry at the same place. */
+  ALIASES_SHIFT = 2,
+  ALIASES = 7 << ALIASES_SHIFT,
+  /** The next 4 KiB of a pending large page that TDG.MEM.PAGE.ACCEPT will zero. */
+  PROGRESS_SHIFT = 5,
+  PROGRESS = 0x1ff << PROGRESS_SHIFT,
+  LOCK = LockBit.HOLDER | LockBit.EXCLUSIVE,
+}
+
+/** The states through which a walk goes on, or a guest reaches a page. */
+const OPEN = (1 << SeptState.NL_MAPPED) | SeptStates.GUEST_ACCESSIBLE_LEAF;
+
+/** A cursor on an L1 Secure EPT entry, with a copy of it. Setters change the copy, and `store` writes it back. */
+export class SeptEntry {
+  gpaLo = 0;
+  gpaHi = 0;
+  /** The level that `aim` asked for, and the one that the walk reached. */
+  wantedLevel = 0;
+  level = 0;
+  /** Where the entry is. Its lock is its first word. */
+  table: Frame = NO_FRAME;
+  offset = 0;
+  /** Where its lock is on the held-lock stack. */
+  mark = 0;
+  private mapping = 0;
+  private control = 0;
+  private words: Int32Array = new Int32Array(0);
+  private readonly memory: Memory;
+  private readonly seam: Seam;
+
+  constructor(machine: Machine) {
+    this.memory = machine.memory;
+    this.seam = machine.seam;
+  }
+
+  aim(gpaLo: number, gpaHi: number, level: number): this {
+    this.gpaLo = gpaLo;
+    this.gpaHi = gpaHi;
+    this.wantedLevel = level;
+    return this;
+  }
+
+  get gpa(): Gpa {
+    return (this.gpaHi * 2 ** 32 + (this.gpaLo >>> 0)) as Gpa;
+  }
+
+  /** Walks without locks. Returns false, with the cursor where it stopped, if it cannot reach the wanted level. */
+  walk(root: Frame, rootLevel: number): boolean {
+    let table = root;
+    for (let level = rootLevel; ; level--) {
+      this.bind(table, indexAt(this.gpaLo, this.gpaHi, level), level);
+      if (level === this.wantedLevel) return true;
+      if (this.state !== SeptState.NL_MAPPED) return false;
+      table = this.target;
+    }
+  }
+
+  /** Points the cursor at an entry of a table, and reads it. */
+  bind(table: Frame, index: number, level: number): this {
+    this.table = table;
+    this.offset = 2 * index;
+    this.level = level;
+    this.words = this.memory.wordsOf(table);
+    this.read();
+    return this;
+  }
+
+  read(): void {
+    this.seam.listener?.reach(Access.READ, this.table, this.offset);
+    const at = baseOf(this.table) + this.offset;
+    this.mapping = this.words[at + Word.MAPPING];
+    this.control = this.words[at + Word.CONTROL];
+  }
+
+  get state(): SeptState {
+    return this.mapping & 0xf;
+  }
+
+  set state(state: SeptState) {
+    this.mapping = (this.mapping & ~0xf) | state;
+  }
+
+  is(states: SeptStates | number): boolean {
+    return isIn(this.state, states);
+  }
+
+  /** The page or table that the entry points to. */
+  get target(): Frame {
+    return (this.mapping >>> 4) as Frame;
+  }
+
+  set target(frame: Frame) {
+    this.mapping = (frame << 4) | this.state;
+  }
+
+  /** Of a leaf of any size: the 4 KiB page that the GPA falls in. */
+  get targetOfGpa(): Frame {
+    return (this.target + ((this.gpaLo >>> 12) & (pagesAt(this.level) - 1))) as Frame;
+  }
+
+  /** Bit n − 1 stands for L2 VM n. */
+  get aliases(): number {
+    return (this.control & Control.ALIASES) >> Control.ALIASES_SHIFT;
+  }
+
+  set aliases(vms: number) {
+    this.control = (this.control & ~Control.ALIASES) | (vms << Control.ALIASES_SHIFT);
+  }
+
+  get acceptProgress(): number {
+    return (this.control & Control.PROGRESS) >> Control.PROGRESS_SHIFT;
+  }
+
+  set acceptProgress(pages: number) {
+    this.control = (this.control & ~Control.PROGRESS) | (pages << Control.PROGRESS_SHIFT);
+  }
+
+  /** Of a REMOVED entry, which has neither a frame nor progress and keeps the migration epoch in their place. */
+  get removedEpoch(): number {
+    return (this.target | (this.acceptProgress << 28)) >>> 0;
+  }
+
+  set removedEpoch(epoch: number) {
+    this.target = (epoch & 0xfffffff) as Frame;
+    this.acceptProgress = epoch >>> 28;
+  }
+
+  get lockWord(): number {
+    return this.control;
+  }
+
+  /** Builds the copy from scratch, still locked. So a host-priority flag is lost with the store. */
+  rebuild(state: SeptState, target: Frame): this {
+    this.mapping = (target << 4) | state;
+    this.control &= Control.LOCK;
+    return this;
+  }
+
+  /** Writes the whole copy, and so erases a host-priority flag that was set after `read`. */
+  store(): void {
+    this.seam.listener?.reach(Access.WRITE, this.table, this.offset);
+    const at = baseOf(this.table) + this.offset;
+    // An entry that opens a way must not be seen before what it leads to. Any other needs only the fence below.
+    if (this.is(OPEN)) Atomics.store(this.words, at + Word.MAPPING, this.mapping);
+    else this.words[at + Word.MAPPING] = this.mapping;
+    Atomics.store(this.words, at + Word.CONTROL, this.control);
+  }
+
+  /** As `store`, for the leaves whose store also drops the lock. */
+  storeAndUnlock(locks: HeldLocks): void {
+    this.control &= ~Control.LOCK;
+    this.store();
+    locks.forget(this.mark);
+  }
+}
+
+export function indexAt(gpaLo: number, gpaHi: number, level: number): number {
+  const shift = 12 + 9 * level;
+  return (shift < 32 ? (gpaLo >>> shift) | (gpaHi << (32 - shift)) : gpaHi >>> (shift - 32)) & (Page.ENTRIES - 1);
+}

@@ -1,0 +1,109 @@
+import { Page } from "../../abi/addresses.js";
+import type { Mode } from "../../abi/locks.js";
+import { Reg } from "../../abi/registers.js";
+import { PUBLIC_SEPT_STATE, SeptState, SeptStates } from "../../abi/sept-states.js";
+import { isIn, OpStates } from "../../abi/states.js";
+import { Status } from "../../abi/statuses.js";
+import type { Call } from "../call.js";
+import type { PamtEntry } from "../state/pamt.js";
+import { TD_LOCKS, type Td } from "../state/td.js";
+import { lockTd } from "../td-operands.js";
+import type { SeptEntry } from "./entry.js";
+
+// What the leaves that take a GPA in RCX and a TDR in RDX share.
+
+/** Locks the TD, and aims `call.entry` at RCX as it stands. RCX and RDX are outputs from here on, and start as 0. */
+export function lockTdForGpa(call: Call, mode: Mode, tdrFlags = 0): Td | null {
+  const { regs } = call;
+  call.entry.aim(regs.lo(Reg.RCX), regs.hi(Reg.RCX), 0);
+  const td = lockTd(call, Reg.RDX, mode, tdrFlags);
+  regs.clearRange(Reg.RCX, Reg.RDX);
+  return td;
+}
+
+/** Splits the operand that `call.entry` is aimed at into a GPA and a level, and checks both. */
+export function checkMapping(call: Call, td: Td, minLevel: number, maxLevel: number): SeptEntry | null {
+  const { entry } = call;
+  const { gpaHi } = entry;
+  const level = entry.gpaLo & 7;
+  const gpaLo = entry.gpaLo & ~7;
+  if (level < minLevel || level > maxLevel)
+    return call.fail(Status.OPERAND_INVALID, Reg.RCX, "the level is out of range");
+  if (!td.isPrivate(gpaHi)) return call.fail(Status.OPERAND_INVALID, Reg.RCX, "the GPA is not a private one");
+  if (!isAligned(gpaLo, gpaHi, 12 + 9 * level)) {
+    return call.fail(Status.OPERAND_INVALID, Reg.RCX, "the GPA is not aligned to its level");
+  }
+  return entry.aim(gpaLo, gpaHi, level);
+}
+
+function isAligned(lo: number, hi: number, bits: number): boolean {
+  return bits < 32 ? (lo & ((1 << bits) - 1)) === 0 : lo === 0 && (hi & ((1 << (bits - 32)) - 1)) === 0;
+}
+
+/** Locks the tree, walks to `call.entry` and locks it. Its state is the caller's to check. */
+export function walkAndLock(call: Call, td: Td, treeMode: Mode): SeptEntry | null {
+  const { entry } = call;
+  if (!call.lock(td, TD_LOCKS.SEPT_TREE, treeMode)) return null;
+  if (!entry.walk(td.septRoot(0), td.rootLevel)) return failAt(call, entry, Status.EPT_WALK_FAILED);
+  if (call.lockEntry(entry, Reg.RCX)) return entry;
+  reportEntry(call, entry);
+  return null;
+}
+
+/** `checkMapping`, `walkAndLock`, and the leaf table's check of the entry's state. */
+export function lockMapping(call: Call, td: Td, minLevel: number, maxLevel: number, treeMode: Mode): SeptEntry | null {
+  const entry = checkMapping(call, td, minLevel, maxLevel) && walkAndLock(call, td, treeMode);
+  if (entry === null || entry.is(call.leaf.septStates)) return entry;
+  return failAt(call, entry, Status.EPT_ENTRY_STATE_INCORRECT);
+}
+
+/** Checks that no VCPU can still use the entry, whose target is `page`. A TD that cannot run is excused. */
+export function isBlockedAndTracked(call: Call, td: Td, entry: SeptEntry, page: PamtEntry): boolean {
+  if (!isIn(td.opState, OpStates.TLB_TRACKING_REQUIRED) || !entry.is(SeptStates.TLB_TRACKING_REQUIRED)) return true;
+  if (!entry.is(SeptStates.ANY_BLOCKED)) refuseAt(call, entry, Status.GPA_RANGE_NOT_BLOCKED);
+  else if (td.epoch.isTracked(page.bepoch)) return true;
+  else
+    call.answer(
+      Status.TLB_TRACKING_NOT_DONE,
+      Reg.RCX,
+      "a VCPU has been inside since the block, or no TRACK followed it",
+    );
+  return false;
+}
+
+/** A status about RCX, with the entry that caused it in RCX and RDX. */
+export function refuseAt(call: Call, entry: SeptEntry, status: Status): Status {
+  reportEntry(call, entry);
+  return call.answer(status, Reg.RCX);
+}
+
+export function failAt(call: Call, entry: SeptEntry, status: Status): null {
+  refuseAt(call, entry, status);
+  return null;
+}
+
+const enum Architectural {
+  /** Write-back, ignore PAT, and leaf. */
+  LEAF = 0xf0,
+  /** In the upper word. */
+  SUPPRESS_VE = 1 << 31,
+}
+
+/** R, W and X as the hardware sees them. */
+export function permissionsOf(state: SeptState): number {
+  if (state === SeptState.NL_MAPPED || isIn(state, SeptStates.GUEST_FULLY_ACCESSIBLE_LEAF)) return 0b111;
+  return isIn(state, SeptStates.GUEST_ACCESSIBLE_LEAF) ? 0b101 : 0;
+}
+
+/** Returns the entry's architectural content in RCX, and its level and state in RDX. */
+export function reportEntry(call: Call, entry: SeptEntry): void {
+  const { state } = entry;
+  if (entry.is(SeptStates.LEAF)) {
+    const frame = entry.target + entry.acceptProgress;
+    const lo = (frame * Page.BYTES) | Architectural.LEAF | permissionsOf(state);
+    call.regs.setWords(Reg.RCX, lo, (frame >>> 20) | Architectural.SUPPRESS_VE);
+  } else {
+    call.regs.setWords(Reg.RCX, permissionsOf(state), state === SeptState.FREE ? Architectural.SUPPRESS_VE : 0);
+  }
+  call.regs.setWords(Reg.RDX, entry.level | (PUBLIC_SEPT_STATE[state] << 8), 0);
+}

@@ -1,0 +1,182 @@
+import { type Frame, frameAfter, Level, NO_FRAME, Page, pagesAt } from "../../abi/addresses.js";
+import { LockKind } from "../../abi/locks.js";
+import { PageType } from "../../abi/states.js";
+import type { Machine } from "../../hw/machine.js";
+import { baseOf, type Memory } from "../../hw/memory.js";
+import { SeamPage, seamFrame } from "./globals.js";
+
+const enum Word {
+  LOCK = 0,
+  /** The owner's frame in bits 31:4. */
+  TYPE_AND_OWNER = 1,
+  BEPOCH_LO = 2,
+  BEPOCH_HI = 3,
+  COUNT = 4,
+}
+
+/** A GiB's record in the index: the page of its first entry at each level, then its 1 GiB entry's offset. */
+const enum Index {
+  OFFSET_1G = 3,
+  WORDS = 4,
+}
+
+const ENTRIES_PER_PAGE = Page.WORDS / Word.COUNT;
+const REGIONS_PER_GIB = 512;
+
+/** Finds the PAMT entries of initialized memory. The entries themselves are in the pages that the host gave. */
+export class Pamt {
+  private readonly index: Int32Array;
+  /** Which 2 MiB regions have ever had an assigned page, so that a survey need not read all memory's entries. */
+  private readonly regionsUsed: Uint8Array;
+  private readonly gib: number;
+
+  constructor(readonly machine: Machine) {
+    const { memory } = machine;
+    this.gib = machine.config.memoryGiB;
+    this.index = memory.pin(seamFrame(SeamPage.PAMT_INDEX), Math.ceil((this.gib * Index.WORDS) / Page.WORDS));
+    const regions = seamFrame(SeamPage.REGIONS_USED);
+    this.regionsUsed = new Uint8Array(memory.peek(regions).buffer, 4 * baseOf(regions), this.gib * REGIONS_PER_GIB);
+  }
+
+  /** Makes a GiB usable. It is the `nth` of a TDMR whose tables, from 4 KiB to 1 GiB, start at `tables`. */
+  open(gib: number, nth: number, tables: readonly Frame[]): void {
+    if (gib >= this.gib) return;
+    const at = gib * Index.WORDS;
+    this.index[at + Level.SIZE_1G] = tables[Level.SIZE_1G] + Math.floor(nth / ENTRIES_PER_PAGE);
+    this.index[at + Index.OFFSET_1G] = (nth % ENTRIES_PER_PAGE) * Word.COUNT;
+    this.index[at + Level.SIZE_2M] = tables[Level.SIZE_2M] + nth * (REGIONS_PER_GIB / ENTRIES_PER_PAGE);
+    Atomics.store(this.index, at + Level.SIZE_4K, tables[Level.SIZE_4K] + nth * (Page.PER_GIB / ENTRIES_PER_PAGE));
+  }
+
+  /** Whether the page is in the initialized part of a TDMR. */
+  covers(page: Frame): boolean {
+    return page >> 18 < this.gib && this.index[(page >> 18) * Index.WORDS] !== 0;
+  }
+
+  /** The page that holds the entry of `page` at `level`. */
+  entryFrame(page: Frame, level: Level): Frame {
+    const first = this.index[(page >> 18) * Index.WORDS + level];
+    return (first + (((page & (Page.PER_GIB - 1)) >> (9 * level)) >> 8)) as Frame;
+  }
+
+  entryOffset(page: Frame, level: Level): number {
+    if (level === Level.SIZE_1G) return this.index[(page >> 18) * Index.WORDS + Index.OFFSET_1G];
+    return ((page >> (9 * level)) & (ENTRIES_PER_PAGE - 1)) * Word.COUNT;
+  }
+
+  noteUsed(page: Frame): void {
+    if (this.regionsUsed[page >> 9] === 0) this.regionsUsed[page >> 9] = 1;
+  }
+
+  /** The first page of each 2 MiB region in which a page, of any size, may begin. */
+  *usedRegions(): Generator<Frame> {
+    const used = this.regionsUsed;
+    for (let region = used.indexOf(1); region >= 0; region = used.indexOf(1, region + 1)) {
+      yield (region * Page.ENTRIES) as Frame;
+    }
+  }
+
+  /** Sets up one page of a 4 KiB table, in which `isReserved` picks the entries of reserved areas. */
+  initializeTable(table: Frame, key: number, isReserved: ((entry: number) => boolean) | null): void {
+    const { memory } = this.machine;
+    memory.zero(table, key);
+    if (isReserved === null) return;
+    const words = memory.wordsOf(table);
+    for (let i = 0; i < ENTRIES_PER_PAGE; i++) {
+      if (isReserved(i)) words[baseOf(table) + i * Word.COUNT + Word.TYPE_AND_OWNER] = PageType.RSVD;
+    }
+  }
+}
+
+/** A view of one PAMT entry, and so of the page that it describes. */
+export class PamtEntry {
+  /** The first frame of the page that it describes. */
+  page: Frame = NO_FRAME;
+  level: Level = Level.SIZE_4K;
+  /** Where the entry is. Its lock is its first word. */
+  frame: Frame = NO_FRAME;
+  offset = 0;
+  private words: Int32Array = new Int32Array(0);
+  private at = 0;
+  private readonly memory: Memory;
+
+  constructor(private readonly pamt: Pamt) {
+    this.memory = pamt.machine.memory;
+  }
+
+  /** `page` may be anywhere in a large page. */
+  bind(page: Frame, level: Level): this {
+    this.page = (page & -pagesAt(level)) as Frame;
+    this.level = level;
+    this.frame = this.pamt.entryFrame(page, level);
+    this.offset = this.pamt.entryOffset(page, level);
+    this.words = this.memory.wordsOf(this.frame);
+    this.at = baseOf(this.frame) + this.offset;
+    return this;
+  }
+
+  get lockKind(): LockKind {
+    return LockKind.PAMT_4K + this.level;
+  }
+
+  get lockWord(): number {
+    return this.words[this.at + Word.LOCK];
+  }
+
+  get pages(): number {
+    return pagesAt(this.level);
+  }
+
+  get type(): PageType {
+    return this.words[this.at + Word.TYPE_AND_OWNER] & 0xf;
+  }
+
+  /** Changes the type alone. A freed page still shows its old owner. */
+  set type(type: PageType) {
+    this.words[this.at + Word.TYPE_AND_OWNER] = (this.words[this.at + Word.TYPE_AND_OWNER] & ~0xf) | type;
+  }
+
+  /** The owner's TDR. A TDR's own entry has 0. */
+  get owner(): Frame {
+    return (this.words[this.at + Word.TYPE_AND_OWNER] >>> 4) as Frame;
+  }
+
+  assign(type: PageType, owner: Frame): void {
+    this.words[this.at + Word.TYPE_AND_OWNER] = (owner << 4) | type;
+    this.pamt.noteUsed(this.page);
+  }
+
+  /** The epoch in which the page was blocked. In its import format, bit 63 makes it one that is never tracked. */
+  get bepoch(): number {
+    const hi = this.words[this.at + Word.BEPOCH_HI];
+    const lo = this.words[this.at + Word.BEPOCH_LO];
+    return hi === 0 && lo >= 0 ? lo : (hi >>> 0) * 2 ** 32 + (lo >>> 0);
+  }
+
+  set bepoch(epoch: number) {
+    this.words[this.at + Word.BEPOCH_LO] = epoch | 0;
+    this.words[this.at + Word.BEPOCH_HI] = (epoch / 2 ** 32) | 0;
+  }
+
+  get bepoch64(): bigint {
+    return (
+      (BigInt(this.words[this.at + Word.BEPOCH_HI] >>> 0) << 32n) | BigInt(this.words[this.at + Word.BEPOCH_LO] >>> 0)
+    );
+  }
+
+  set bepoch64(value: bigint) {
+    this.words[this.at + Word.BEPOCH_LO] = Number(BigInt.asIntN(32, value));
+    this.words[this.at + Word.BEPOCH_HI] = Number(BigInt.asIntN(32, value >> 32n));
+  }
+
+  /** Of a 2 MiB entry: whether none of its small pages is assigned or reserved. Its lock covers their entries. */
+  areSmallPagesFree(): boolean {
+    const first = this.pamt.entryFrame(this.page, Level.SIZE_4K);
+    for (let i = 0; i < Page.ENTRIES; i++) {
+      const frame = frameAfter(first, i >> 8);
+      const word = this.memory.wordsOf(frame)[baseOf(frame) + (i & 0xff) * Word.COUNT + Word.TYPE_AND_OWNER];
+      if ((word & 0xf) !== PageType.NDA) return false;
+    }
+    return true;
+  }
+}

@@ -1,0 +1,91 @@
+import type { Frame } from "../../abi/addresses.js";
+import type { LastTdExit, VcpuState } from "../../abi/states.js";
+import { TdLimit } from "../../abi/td-config.js";
+import { Access } from "../../checkpoint/checkpoint.js";
+import { baseOf } from "../../hw/memory.js";
+import type { Registers } from "../../hw/registers.js";
+import { VcpuField, VcpuSlot } from "./layout.js";
+import { Structure } from "./structure.js";
+import type { Td } from "./td.js";
+
+/** ASSOC_LPID of a VCPU that no LP has. */
+export const NOT_ASSOCIATED = -1;
+
+const TDR = VcpuSlot.TDR.at;
+const PAGE_PA = VcpuField.TDVPS_PAGE_PA.at;
+const PAGES = VcpuField.NUM_TDVPS_PAGES.at;
+const STATE = VcpuField.VCPU_STATE.at;
+const LAST_TD_EXIT = VcpuField.LAST_TD_EXIT.at;
+const CURR_VM = VcpuField.CURR_VM.at;
+const GPRS = VcpuField.RAX.at;
+/** Where XSAVE's legacy area keeps them, in words. */
+const XMM_IN_XBUFF = 40;
+
+/** A VCPU's TDVPS. */
+export class Vcpu extends Structure {
+  pageFrame(page: number): Frame {
+    return page === 0 ? this.frame : this.frameAt(PAGE_PA + 2 * page);
+  }
+
+  get tdr(): Frame {
+    return this.words[this.base + TDR] as Frame;
+  }
+
+  get pages(): number {
+    return this.words[this.base + PAGES];
+  }
+
+  isComplete(td: Td): boolean {
+    return this.pages >= TdLimit.TDVPS_PAGES + TdLimit.TDVPS_PAGES_PER_L2_VM * td.l2Vms;
+  }
+
+  /** The LP that has the VCPU changes this while others hold the TDVPR shared. */
+  get state(): VcpuState {
+    this.seam.listener?.reach(Access.READ, this.frame, STATE);
+    return this.words[this.base + STATE];
+  }
+
+  set state(state: VcpuState) {
+    this.seam.listener?.reach(Access.WRITE, this.frame, STATE);
+    this.words[this.base + STATE] = state;
+  }
+
+  get lastTdExit(): LastTdExit {
+    return this.words[this.base + LAST_TD_EXIT];
+  }
+
+  set lastTdExit(kind: LastTdExit) {
+    this.words[this.base + LAST_TD_EXIT] = kind;
+  }
+
+  /** The VM that runs, or ran last: 0 for L1. */
+  get vm(): number {
+    return this.words[this.base + CURR_VM];
+  }
+
+  set vm(vm: number) {
+    this.words[this.base + CURR_VM] = vm;
+  }
+
+  /** Saves the registers that `mask` has a bit for. */
+  saveRegisters(regs: Registers, mask = 0xffff): void {
+    const { words } = this;
+    const from = regs.words;
+    const at = this.base + GPRS;
+    for (let i = 0; i < 32; i++) if ((mask >> (i >> 1)) & 1) words[at + i] = from[i];
+  }
+
+  loadRegisters(regs: Registers): void {
+    const { words } = this;
+    const to = regs.words;
+    const at = this.base + GPRS;
+    for (let i = 0; i < 32; i++) to[i] = words[at + i];
+  }
+
+  /** The guest's sixteen XMM registers. They stay here while it runs, so an exit has none to save. */
+  xmm(): Int32Array {
+    const frame = this.frameOf(VcpuField.XBUFF);
+    const start = baseOf(frame) + XMM_IN_XBUFF;
+    return this.memory.wordsOf(frame).subarray(start, start + 64);
+  }
+}

@@ -1,0 +1,20 @@
+import type { Handlers } from "../leaf.js";
+import { vpAddcx } from "./addcx.js";
+import { vpCreate } from "./create.js";
+import { vpEnter } from "./enter.js";
+import { vpFlush } from "./flush.js";
+import { vpInfo } from "./info.js";
+import { vpInit } from "./init.js";
+import { vpVeinfoGet } from "./veinfo-get.js";
+import { vpVmcall } from "./vmcall.js";
+
+export const VP_HANDLERS: Handlers = {
+  "TDH.VP.CREATE": vpCreate,
+  "TDH.VP.ADDCX": vpAddcx,
+  "TDH.VP.INIT": vpInit,
+  "TDH.VP.ENTER": vpEnter,
+  "TDH.VP.FLUSH": vpFlush,
+  "TDG.VP.VMCALL": vpVmcall,
+  "TDG.VP.INFO": vpInfo,
+  "TDG.VP.VEINFO.GET": vpVeinfoGet,
+};
