@@ -1,9 +1,8 @@
 import { addressOf, type Frame, frameOf, hex, Level, Page } from "../../abi/addresses.js";
 import { Violation } from "../../abi/errors.js";
 import { SeptStates } from "../../abi/sept-states.js";
-import { Status } from "../../abi/statuses.js";
 import { TdControl } from "../../abi/td-config.js";
-import { EptViolation, ExitReason, ExtendedExit } from "../../abi/vmx.js";
+import { EptViolation, ExitReason, ExtendedExit, VeCategory } from "../../abi/vmx.js";
 import { Access } from "../../checkpoint/checkpoint.js";
 import { MachineCheck } from "../../hw/memory.js";
 import type { Call } from "../call.js";
@@ -12,7 +11,7 @@ import type { SeptEntry } from "../sept/entry.js";
 import { permissionsOf } from "../sept/operands.js";
 import { VcpuField } from "../state/layout.js";
 import { walkSharedEpt } from "./shared-ept.js";
-import { bindGuest, eptViolationExit, fatalExit, vmExit } from "./td-exit.js";
+import { bindGuest, eptViolationExit, machineCheckExit, vmExit } from "./td-exit.js";
 import { raiseVe } from "./ve.js";
 import { countFault } from "./zero-step.js";
 
@@ -37,7 +36,7 @@ export function accessMemory(call: Call, access: GuestAccess): void {
       accessPrivate(call, access);
     } catch (error) {
       if (!(error instanceof MachineCheck)) throw error;
-      fatalExit(call, Status.NON_RECOVERABLE_TD_NON_ACCESSIBLE, ExitReason.EXCEPTION_OR_NMI);
+      machineCheckExit(call, error);
     }
   }
 }
@@ -52,7 +51,7 @@ function qualificationOf(access: GuestAccess, permissions: number): number {
 
 function raiseEptVe(call: Call, access: GuestAccess, qualification: number): void {
   const gpa = (BigInt(access.gpaHi) << 32n) | BigInt(access.gpaLo >>> 0);
-  raiseVe(call, ExitReason.EPT_VIOLATION, BigInt(qualification), 0, gpa, gpa);
+  raiseVe(call, VeCategory.PENDING, ExitReason.EPT_VIOLATION, BigInt(qualification), 0, gpa, gpa);
 }
 
 function accessPrivate(call: Call, access: GuestAccess): void {

@@ -4,7 +4,8 @@ import { PUBLIC_SEPT_STATE, SeptStates } from "../../abi/sept-states.js";
 import { isIn, LastTdExit, VcpuState } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
 import { ConfigFlag } from "../../abi/td-config.js";
-import { EptViolation, ExitReason, ExtendedExit } from "../../abi/vmx.js";
+import { EptViolation, ExitReason, ExtendedExit, MACHINE_CHECK_INTERRUPTION } from "../../abi/vmx.js";
+import type { MachineCheck } from "../../hw/memory.js";
 import type { Call } from "../call.js";
 import { Outcome } from "../outcome.js";
 import type { SeptEntry } from "../sept/entry.js";
@@ -64,6 +65,13 @@ export function fatalExit(call: Call, status: Status, reason: number, qualificat
   return returnToHost(call, status, reason, qualification, 0);
 }
 
+/** The guest, or a leaf on its behalf, has used a poisoned page. */
+export function machineCheckExit(call: Call, check: MachineCheck): void {
+  fatalExit(call, Status.NON_RECOVERABLE_TD_NON_ACCESSIBLE, ExitReason.EXCEPTION_OR_NMI);
+  call.regs.setWords(Reg.R9, MACHINE_CHECK_INTERRUPTION, 0);
+  call.reason = check.message;
+}
+
 export function leaveEpoch(call: Call): void {
   call.td.epoch.leave(call.vcpu.get(VcpuField.VCPU_EPOCH));
 }
@@ -109,6 +117,12 @@ export function eptViolationExit(
   call.regs.setWords(Reg.RDX, type, info);
   call.regs.setWords(Reg.R8, gpaLo & -Page.BYTES, gpaHi);
   return exit;
+}
+
+/** A fault-like exit on a shared GPA whose entry in the host's EPT is malformed. */
+export function eptMisconfigurationExit(call: Call, gpaLo: number, gpaHi: number): void {
+  tdExit(call, LastTdExit.ASYNC_FAULT, Status.SUCCESS, ExitReason.EPT_MISCONFIGURATION);
+  call.regs.setWords(Reg.R8, gpaLo & -Page.BYTES, gpaHi);
 }
 
 /** What TDH.VP.ENTER answers, without entering, when a page that it needs is not there. */

@@ -1,10 +1,19 @@
 import type { Status } from "../../abi/statuses.js";
+import type { VeCategory } from "../../abi/vmx.js";
 import type { Call } from "../call.js";
 import { Outcome } from "../outcome.js";
 import { VcpuField } from "../state/layout.js";
 
 /** Gives the guest a #VE, or a #DF if it has not yet read the last one. */
-export function raiseVe(call: Call, reason: number, qualification: bigint, length: number, gpa = 0n, gla = 0n): Status {
+export function raiseVe(
+  call: Call,
+  _category: VeCategory,
+  reason: number,
+  qualification: bigint,
+  length: number,
+  gpa = 0n,
+  gla = 0n,
+): Status {
   const { vcpu } = call;
   if (vcpu.get(VcpuField.VALID) !== 0) return call.divert(Outcome.DF);
   vcpu.set(VcpuField.EXIT_REASON, reason);

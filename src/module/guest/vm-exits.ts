@@ -1,7 +1,7 @@
 import { Reg } from "../../abi/registers.js";
 import { LastTdExit } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
-import { ExitReason, INTERRUPTION_VALID } from "../../abi/vmx.js";
+import { ExitReason, INTERRUPTION_VALID, VeCategory } from "../../abi/vmx.js";
 import type { Call } from "../call.js";
 import { bindGuest, tdExit, vmExit } from "./td-exit.js";
 import { raiseVe } from "./ve.js";
@@ -24,5 +24,6 @@ export function externalInterrupt(call: Call, vector: number): void {
 /** Any VM exit but a TDCALL or a memory access, CPUID, RDMSR, WRMSR and HLT included. */
 export function handleVmExit(call: Call, exit: ExitInfo): void {
   bindGuest(call);
-  if (vmExit(call, exit.reason)) raiseVe(call, exit.reason, exit.qualification, exit.length);
+  if (vmExit(call, exit.reason))
+    raiseVe(call, VeCategory.NON_CONFIG_PARAVIRT, exit.reason, exit.qualification, exit.length);
 }
