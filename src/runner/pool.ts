@@ -1,5 +1,5 @@
 import { Piscina } from "piscina";
-import { InputError, Violation } from "../abi/errors.js";
+import { type Finding, InputError, Violation } from "../abi/errors.js";
 
 /** What a worker is sent: the module whose default export is the job, and that function's argument. */
 export interface Job {
@@ -8,10 +8,7 @@ export interface Job {
 }
 
 /** An error loses its class on the way between threads, so ours travel as values. */
-export type Reply =
-  | { readonly output: unknown }
-  | { readonly inputError: string }
-  | { readonly violation: { readonly kind: string; readonly message: string } };
+export type Reply = { readonly output: unknown } | { readonly inputError: string } | { readonly violation: Finding };
 
 /** Worker threads for long jobs, one at a time each. With a thread for each LP, no job ever queues behind another. */
 export class Pool {

@@ -1,0 +1,34 @@
+import type { Catalogue, ScenarioEntry } from "../runner/catalogue.js";
+import { bold, dim, table } from "./terminal.js";
+
+const LEAVES_PER_ROW = 3;
+
+function scenarioRows(entries: readonly ScenarioEntry[], withOptions: boolean): string[][] {
+  return entries.flatMap(({ name, about, options }) => {
+    const settings = options.map((option) => `${option.name}=${option.default}`).join(" ");
+    return [[name, about], ...(withOptions && settings !== "" ? [["", dim(`--set ${settings}`)]] : [])];
+  });
+}
+
+export function renderCatalogue({ workloads, races, profiles, leaves }: Catalogue): string {
+  const rows = Math.ceil(leaves.length / LEAVES_PER_ROW);
+  const leafRows = Array.from({ length: rows }, (_, row) =>
+    leaves.filter((_leaf, i) => i % rows === row).flatMap(({ name, number }) => [String(number), name]),
+  );
+  return [
+    bold("Workloads"),
+    ...table("ll", scenarioRows(workloads, true)),
+    "",
+    `${bold("Races")} (each takes --set fixed=true to run with its remedy)`,
+    ...table("ll", scenarioRows(races, false)),
+    "",
+    bold("Profiles"),
+    ...table(
+      "ll",
+      profiles.map(({ name, about }) => [name, about]),
+    ),
+    "",
+    bold(`Leaves (${leaves.length})`),
+    ...table("rl".repeat(LEAVES_PER_ROW), leafRows),
+  ].join("\n");
+}
