@@ -1,3 +1,4 @@
+import { Feature } from "../features.js";
 import { ALL, type FieldRow, NO } from "./field.js";
 
 /** The module's global fields, in enumeration order. */
@@ -44,6 +45,7 @@ export const GLOBAL_ROWS = [
   ["CONFIG_FLAGS_FIXED1", 0x9900000300000007n, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], ""],
   ["MAX_VCPUS_PER_TD", 0x9900000100000008n, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], ""],
   ["MIN_VIRT_MAXPA", 0x9900000000000009n, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], ""],
+  ["MAX_EVENT_FILTERS", 0x990000010000000an, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], "", Feature.EVENT_FILTERING],
   ["CPUID_CONFIG_LEAVES", 0x9900000300000400n, 32, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], "special-rd"],
   ["CPUID_CONFIG_VALUES", 0x9900000300000500n, 32, 2, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], "special-rd"],
   ["IA32_ARCH_CAPABILITIES_CONFIG_MASK", 0x9900000300000600n, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], ""],
@@ -70,4 +72,5 @@ export const GLOBAL_ROWS = [
   ["VCPU_L2_CTLS_FIXED1", 0xa200000300000004n, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], ""],
   ["VCPU_L2_DEBUG_CTLS_FIXED0", 0xa200000300000005n, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], ""],
   ["VCPU_L2_DEBUG_CTLS_FIXED1", 0xa200000300000006n, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], ""],
+  ["TDX_CONNECT_FEATURES", 0x3000000300000000n, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], "", Feature.TDX_CONNECT],
 ] as const satisfies readonly FieldRow[];

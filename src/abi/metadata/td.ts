@@ -1,3 +1,4 @@
+import { Feature } from "../features.js";
 import { ALL, type FieldRow, NO } from "./field.js";
 
 /** The fields of TDR and TDCS, in enumeration order. */
@@ -36,7 +37,12 @@ export const TD_ROWS = [
   ["TD_CTLS", 0x9110000300000017n, 1, 1, [NO, NO, ALL, NO, ALL, 0x7n, NO, NO, ALL, 0x7n], "export-mutable import-mutable optional special-wr l1"],
   ["VIRT_MAXPA", 0x9110000000000018n, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], "import-immutable initialized"],
   ["TOPOLOGY_ENUM_CONFIGURED", 0x9110000000000019n, 1, 1, [ALL, NO, ALL, NO, ALL, NO, ALL, NO, ALL, ALL], "export-immutable import-immutable optional"],
+  ["VE_REDUCTION_VALID", 0x911000000000001an, 1, 1, [ALL, NO, ALL, NO, ALL, NO, ALL, NO, ALL, ALL], "export-immutable import-immutable optional", Feature.VE_REDUCTION],
+  ["CPUID_FIXED0_BITMAP", 0x9110000300000021n, 1, 1, [ALL, NO, ALL, NO, NO, NO, ALL, NO, ALL, ALL], "export-immutable import-immutable optional", Feature.VE_REDUCTION],
+  ["FEATURE_PARAVIRT_CTRL", 0x9110000300000022n, 1, 1, [NO, NO, ALL, NO, ALL, 0xfffn, NO, NO, ALL, 0xfffn], "export-mutable import-mutable optional special-wr", Feature.VE_REDUCTION],
+  ["FILTERED_EVENTS_COUNT", 0x9110000300000023n, 4, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], "import-immutable initialized l1 l2", Feature.EVENT_FILTERING],
   ["CPUID_VALID", 0x9110000000000080n, 80, 1, [NO, NO, ALL, NO, NO, NO, NO, NO, NO, NO], ""],
+  ["CPUID4_NATIVE_VALUES", 0x9110000200000200n, 4, 4, [NO, NO, ALL, NO, NO, NO, NO, NO, ALL, ALL], "export-immutable import-immutable optional special-wr", Feature.VE_REDUCTION],
   ["XBUFF_OFFSETS", 0x9110000200000800n, 19, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], "import-immutable initialized"],
   ["TD_EPOCH", 0x9210000300000000n, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], "import-immutable initialized"],
   ["REFCOUNT", 0x9210000100000001n, 2, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], "import-immutable initialized"],

@@ -1,3 +1,4 @@
+import { Feature } from "../features.js";
 import { ALL, type FieldRow, NO } from "./field.js";
 
 /** The fields of TDVPS, apart from its VMCSs, in enumeration order. */
@@ -12,6 +13,7 @@ export const VCPU_ROWS = [
   ["EPTP_INDEX", 0x0220000100000005n, 1, 1, [NO, NO, ALL, NO, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory"],
   ["INSTRUCTION_LENGTH", 0x8220000200000010n, 1, 1, [NO, NO, ALL, NO, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory"],
   ["INSTRUCTION_INFORMATION", 0x8220000200000011n, 1, 1, [NO, NO, ALL, NO, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory"],
+  ["VE_CATEGORY", 0x8220000000000013n, 1, 1, [NO, NO, ALL, NO, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory", Feature.VE_REDUCTION],
   ["RAX", 0x1020000300000000n, 1, 1, [NO, NO, ALL, ALL, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory"],
   ["RCX", 0x1020000300000001n, 1, 1, [NO, NO, ALL, ALL, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory"],
   ["RDX", 0x1020000300000002n, 1, 1, [NO, NO, ALL, ALL, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory"],
@@ -37,10 +39,12 @@ export const VCPU_ROWS = [
   ["CR2", 0x1120000300000028n, 1, 1, [NO, NO, ALL, ALL, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory"],
   ["VCPU_STATE_DETAILS", 0x9120000300000100n, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], "special-rd"],
   ["XBUFF", 0x1220000300000000n, 1536, 1, [NO, NO, ALL, ALL, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory special-wr"],
+  ["MSR_SMI_COUNT", 0x1320000300000034n, 1, 1, [NO, NO, ALL, ALL, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable optional", Feature.VE_REDUCTION],
   ["IA32_SPEC_CTRL", 0x1320000300000048n, 1, 1, [NO, NO, ALL, ALL, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory special-rd special-wr"],
   ["IA32_UMWAIT_CONTROL", 0x13200003000000e1n, 1, 1, [NO, NO, ALL, ALL, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory"],
   ["IA32_TSX_CTRL", 0x1320000300000122n, 1, 1, [NO, NO, ALL, ALL, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory"],
   ["IA32_PERFEVTSEL", 0x1320000300000186n, 8, 1, [NO, NO, ALL, ALL, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory"],
+  ["IA32_MISC_ENABLE", 0x13200003000001a0n, 1, 1, [NO, NO, ALL, ALL, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable optional special-wr", Feature.VE_REDUCTION],
   ["MSR_OFFCORE_RSP", 0x13200003000001a6n, 2, 1, [NO, NO, ALL, ALL, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory"],
   ["IA32_XFD", 0x13200003000001c4n, 1, 1, [NO, NO, ALL, NO, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory"],
   ["IA32_XFD_ERR", 0x13200003000001c5n, 1, 1, [NO, NO, ALL, NO, NO, NO, NO, NO, ALL, ALL], "export-mutable import-mutable mandatory"],
