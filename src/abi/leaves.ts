@@ -12,6 +12,8 @@ export interface LeafSpec {
   readonly number: number;
   /** The feature without which the leaf does not exist. */
   readonly feature?: Feature;
+  /** A second feature that is enough by itself. */
+  readonly orFeature?: Feature;
   /** The feature that enables version 1, then the one for version 2. */
   readonly versions?: readonly Feature[];
   /** The module states in which the host may call it. READY alone if absent. */
@@ -297,6 +299,7 @@ export const LEAVES = [
     name: "TDH.EXPORT.MEM",
     number: 68,
     feature: Feature.TD_MIGRATION,
+    orFeature: Feature.S4,
     opStates: op.of("LIVE_EXPORT", "PAUSED_EXPORT", "POST_EXPORT"),
     septStates: sept.allBut("FREE", "REMOVED", "NL_MAPPED", "NL_BLOCKED", "BLOCKED", "PENDING_BLOCKED"),
     interruptible: true,
@@ -313,12 +316,14 @@ export const LEAVES = [
       resume: "r10:63",
       macList0: "r11",
       macList1: "r12",
+      attributesList: "r14",
     },
   },
   {
     name: "TDH.EXPORT.PAUSE",
     number: 70,
     feature: Feature.TD_MIGRATION,
+    orFeature: Feature.S4,
     opStates: op.of("LIVE_EXPORT"),
     operands: { tdr: "rcx" },
   },
@@ -326,6 +331,7 @@ export const LEAVES = [
     name: "TDH.EXPORT.TRACK",
     number: 71,
     feature: Feature.TD_MIGRATION,
+    orFeature: Feature.S4,
     opStates: op.of("LIVE_EXPORT", "PAUSED_EXPORT"),
     operands: { tdr: "rcx", mbmd: "r8", mbmdSize: "r8:52", stream: "r10", inOrderDone: "r10:63" },
   },
@@ -333,10 +339,12 @@ export const LEAVES = [
     name: "TDH.EXPORT.STATE.IMMUTABLE",
     number: 72,
     feature: Feature.TD_MIGRATION,
+    orFeature: Feature.S4,
     opStates: op.of("RUNNABLE", "LIVE_IMPORT"),
     interruptible: true,
     operands: {
       tdr: "rcx",
+      s4: "rcx",
       mbmd: "r8",
       mbmdSize: "r8:52",
       pageList: "r9",
@@ -349,6 +357,7 @@ export const LEAVES = [
     name: "TDH.EXPORT.STATE.TD",
     number: 73,
     feature: Feature.TD_MIGRATION,
+    orFeature: Feature.S4,
     opStates: op.of("PAUSED_EXPORT"),
     interruptible: true,
     operands: {
@@ -365,6 +374,7 @@ export const LEAVES = [
     name: "TDH.EXPORT.STATE.VP",
     number: 74,
     feature: Feature.TD_MIGRATION,
+    orFeature: Feature.S4,
     opStates: op.of("PAUSED_EXPORT"),
     interruptible: true,
     operands: {
@@ -403,6 +413,7 @@ export const LEAVES = [
     name: "TDH.IMPORT.END",
     number: 81,
     feature: Feature.TD_MIGRATION,
+    orFeature: Feature.S4,
     opStates: op.of("POST_IMPORT", "LIVE_IMPORT"),
     operands: { tdr: "rcx" },
   },
@@ -417,6 +428,7 @@ export const LEAVES = [
     name: "TDH.IMPORT.MEM",
     number: 83,
     feature: Feature.TD_MIGRATION,
+    orFeature: Feature.S4,
     opStates: op.of("MEMORY_IMPORT", "STATE_IMPORT", "POST_IMPORT", "LIVE_IMPORT"),
     septStates: sept.of("FREE", "REMOVED", "MAPPED", "PENDING"),
     interruptible: true,
@@ -434,12 +446,14 @@ export const LEAVES = [
       macList0: "r11",
       macList1: "r12",
       newPageList: "r13",
+      attributesList: "r14",
     },
   },
   {
     name: "TDH.IMPORT.TRACK",
     number: 84,
     feature: Feature.TD_MIGRATION,
+    orFeature: Feature.S4,
     opStates: op.of("MEMORY_IMPORT", "STATE_IMPORT"),
     operands: { tdr: "rcx", mbmd: "r8", mbmdSize: "r8:52", stream: "r10" },
   },
@@ -447,10 +461,12 @@ export const LEAVES = [
     name: "TDH.IMPORT.STATE.IMMUTABLE",
     number: 85,
     feature: Feature.TD_MIGRATION,
+    orFeature: Feature.S4,
     opStates: op.of("UNINITIALIZED"),
     interruptible: true,
     operands: {
       tdr: "rcx",
+      s4: "rcx",
       mbmd: "r8",
       mbmdSize: "r8:52",
       pageList: "r9",
@@ -463,6 +479,7 @@ export const LEAVES = [
     name: "TDH.IMPORT.STATE.TD",
     number: 86,
     feature: Feature.TD_MIGRATION,
+    orFeature: Feature.S4,
     opStates: op.of("MEMORY_IMPORT"),
     interruptible: true,
     operands: {
@@ -479,6 +496,7 @@ export const LEAVES = [
     name: "TDH.IMPORT.STATE.VP",
     number: 87,
     feature: Feature.TD_MIGRATION,
+    orFeature: Feature.S4,
     opStates: op.of("STATE_IMPORT"),
     interruptible: true,
     operands: {
@@ -495,6 +513,7 @@ export const LEAVES = [
     name: "TDH.MIG.STREAM.CREATE",
     number: 96,
     feature: Feature.TD_MIGRATION,
+    orFeature: Feature.S4,
     opStates: op.of("UNINITIALIZED", "INITIALIZED", "RUNNABLE"),
     operands: { page: "rcx", tdr: "rdx" },
   },

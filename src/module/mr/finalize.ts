@@ -3,6 +3,7 @@ import { Reg } from "../../abi/registers.js";
 import { OpState } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
 import type { Call } from "../call.js";
+import { measureBindings } from "../servtd/binding.js";
 import { TdField } from "../state/layout.js";
 import { lockTd } from "../td-operands.js";
 import { finishMrtd } from "./mrtd.js";
@@ -14,6 +15,7 @@ export function mrFinalize(call: Call): Status {
   if (td.get(TdField.NUM_VCPUS) === 0) return Status.NO_VCPUS;
 
   finishMrtd(call, td);
+  measureBindings(td);
   td.opState = OpState.RUNNABLE;
   return Status.SUCCESS;
 }
