@@ -104,3 +104,40 @@ export const enum SeptStates {
     (1 << SeptState.PENDING_EXPORTED_DIRTY_BLOCKEDW),
   ANY_PENDING_AND_GUEST_ACCEPTABLE = (1 << SeptState.PENDING) | (1 << SeptState.PENDING_EXPORTED_DIRTY),
 }
+
+/** The states of an L2 Secure EPT entry, by the numbers that the host knows them by. */
+export const enum L2State {
+  FREE = 64,
+  BLOCKED = 65,
+  MAPPED = 68,
+  NL_BLOCKED = 193,
+  NL_MAPPED = 196,
+}
+
+/** One VM's 16 bits of GPA_ATTR. */
+export const enum GpaAttribute {
+  R = 1 << 0,
+  W = 1 << 1,
+  XS = 1 << 2,
+  XU = 1 << 3,
+  VGP = 1 << 4,
+  PWA = 1 << 5,
+  SSS = 1 << 6,
+  RESERVED = 0x7f80,
+  VALID = 1 << 15,
+  /** An alias is created with any of these, and removed with the last. */
+  PERMISSIONS = R | W | XS | XU,
+}
+
+/** Whether an alias with these attributes would be no EPT misconfiguration. */
+export function areLegalAttributes(attributes: number): boolean {
+  if ((attributes & GpaAttribute.RESERVED) !== 0) return false;
+  return (attributes & GpaAttribute.R) !== 0 || (attributes & (GpaAttribute.W | GpaAttribute.PWA)) === 0;
+}
+
+/** What a blocked entry becomes when it is unblocked. Any other state stays. */
+export function unblocked(state: SeptState): SeptState {
+  if (state === SeptState.NL_BLOCKED) return SeptState.NL_MAPPED;
+  if (state === SeptState.PENDING_BLOCKED) return SeptState.PENDING;
+  return state === SeptState.BLOCKED ? SeptState.MAPPED : state;
+}

@@ -4,6 +4,7 @@ import { LockKind, Mode } from "../abi/locks.js";
 import type { Operand } from "../abi/operands.js";
 import type { Reg } from "../abi/registers.js";
 import { Status } from "../abi/statuses.js";
+import { TdLimit } from "../abi/td-config.js";
 import type { Access } from "../checkpoint/checkpoint.js";
 import type { Cpu, Machine } from "../hw/machine.js";
 import type { Memory } from "../hw/memory.js";
@@ -14,6 +15,7 @@ import type { Leaf } from "./leaf.js";
 import type { Conflict, Observer } from "./observer.js";
 import { Outcome } from "./outcome.js";
 import { SeptEntry } from "./sept/entry.js";
+import { L2Entry } from "./sept/l2-entry.js";
 import { Globals, GlobalWord } from "./state/globals.js";
 import { LpState } from "./state/lp-state.js";
 import { Pamt, PamtEntry } from "./state/pamt.js";
@@ -51,6 +53,8 @@ export class Call {
   readonly entry: SeptEntry;
   /** For looking at a second one, such as a child or an operand's. */
   readonly otherEntry: SeptEntry;
+  /** Likewise, beside those of `l2Entry`. */
+  readonly otherL2Entry: L2Entry;
   observer: Observer | null = null;
 
   leaf!: Leaf;
@@ -65,6 +69,7 @@ export class Call {
   reason = "";
 
   private readonly features: readonly boolean[];
+  private readonly l2Entries: readonly L2Entry[];
   private readonly pamtViews: readonly PamtEntry[];
   private nextPamtView = 0;
   private readonly conflict: Conflict = { kind: 0, mode: 0, frame: NO_FRAME, offset: 0, subject: NO_FRAME, word: 0 };
@@ -83,12 +88,19 @@ export class Call {
     this.otherTd = new Td(machine);
     this.entry = new SeptEntry(machine);
     this.otherEntry = new SeptEntry(machine);
+    this.otherL2Entry = new L2Entry(machine);
+    this.l2Entries = Array.from({ length: TdLimit.L2_VMS }, () => new L2Entry(machine));
     this.features = Array.from({ length: 64 }, (_, bit) => hasFeature(machine.config.features, bit));
     this.pamtViews = Array.from({ length: PAMT_VIEWS }, () => new PamtEntry(this.pamt));
   }
 
   has(feature: Feature): boolean {
     return this.features[feature];
+  }
+
+  /** The cursor for the Secure EPT of L2 VM `vm`, from 1 to 3. */
+  l2Entry(vm: number): L2Entry {
+    return this.l2Entries[vm - 1];
   }
 
   /** A PAMT view that stays good until 15 more have been taken. */

@@ -61,9 +61,17 @@ export function lockPage(call: Call, reg: Reg, type: PageType, mode: Mode): Pamt
   return lockPageAt(call, call.regs.lo(reg), call.regs.hi(reg), reg, type, mode);
 }
 
-/** Locks a page that the host offers. */
-export function lockFreePage(call: Call, reg: Reg, level: Level = Level.SIZE_4K): PamtEntry | null {
-  const page = lockPageAt(call, call.regs.lo(reg), call.regs.hi(reg), reg, PageType.NDA, Mode.EXCLUSIVE, level);
+/** Locks a page that the host offers. `highFlags` are the bits of the upper word that are not part of the address. */
+export function lockFreePage(call: Call, reg: Reg, level: Level = Level.SIZE_4K, highFlags = 0): PamtEntry | null {
+  const page = lockPageAt(
+    call,
+    call.regs.lo(reg),
+    call.regs.hi(reg) & ~highFlags,
+    reg,
+    PageType.NDA,
+    Mode.EXCLUSIVE,
+    level,
+  );
   if (page === null || level === Level.SIZE_4K || page.areSmallPagesFree()) return page;
   return call.fail(Status.PAGE_METADATA_INCORRECT, reg, "a 4 KiB page inside it is not free");
 }

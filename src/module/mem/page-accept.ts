@@ -7,6 +7,7 @@ import { Access } from "../../checkpoint/checkpoint.js";
 import type { Call } from "../call.js";
 import { entryInfo, eptViolationExit } from "../guest/td-exit.js";
 import { Outcome } from "../outcome.js";
+import { updateAliases } from "../sept/aliases.js";
 import type { SeptEntry } from "../sept/entry.js";
 import { checkMapping } from "../sept/operands.js";
 
@@ -38,6 +39,7 @@ export function memPageAccept(call: Call): Status {
   }
   entry.acceptProgress = 0;
   entry.state = entry.state === SeptState.PENDING ? SeptState.MAPPED : SeptState.EXPORTED_DIRTY;
+  if (entry.aliases !== 0) updateAliases(call, td, entry);
   entry.store();
   return Status.SUCCESS;
 }

@@ -6,6 +6,7 @@ import { isIn, OpStates } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
 import type { Call } from "../call.js";
 import { freePage, lockKnownPage } from "../page-operands.js";
+import { freeAliases } from "../sept/aliases.js";
 import { isBlockedAndTracked, lockMapping, lockTdForGpa } from "../sept/operands.js";
 import { TdField } from "../state/layout.js";
 
@@ -18,6 +19,7 @@ export function memPageRemove(call: Call): Status {
   const page = lockKnownPage(call, entry.target, entry.level, Mode.EXCLUSIVE, Reg.RCX);
   if (!page || !isBlockedAndTracked(call, td, entry, page)) return call.status;
 
+  if (entry.aliases !== 0) freeAliases(call, td, entry);
   entry.rebuild(SeptState.FREE, 0 as Frame);
   if (isIn(td.opState, OpStates.IMPORT_IN_PROGRESS)) {
     // So that a bundle from before the removal cannot bring the page back.

@@ -1,9 +1,10 @@
 import { Level } from "../../abi/addresses.js";
 import { Mode } from "../../abi/locks.js";
-import { SeptState, SeptStates } from "../../abi/sept-states.js";
+import { GpaAttribute, SeptState, SeptStates } from "../../abi/sept-states.js";
 import { Status } from "../../abi/statuses.js";
 import type { Call } from "../call.js";
-import { checkMapping, lockTdForGpa, refuseAt, walkAndLock } from "../sept/operands.js";
+import { updateAliases } from "../sept/aliases.js";
+import { checkMapping, lockTdForGpa, refuseAt, targetPage, walkAndLock } from "../sept/operands.js";
 
 /** TDH.MEM.RANGE.BLOCK: stops new translations through an entry, and notes the epoch that must drain. */
 export function memRangeBlock(call: Call): Status {
@@ -14,12 +15,14 @@ export function memRangeBlock(call: Call): Status {
   if (entry.is(SeptStates.ANY_BLOCKED)) return refuseAt(call, entry, Status.GPA_RANGE_ALREADY_BLOCKED);
   if (!entry.is(call.leaf.septStates)) return refuseAt(call, entry, Status.EPT_ENTRY_STATE_INCORRECT);
 
-  const isLeaf = entry.is(SeptStates.LEAF);
-  if (isLeaf) entry.state = entry.is(SeptStates.ANY_PENDING) ? SeptState.PENDING_BLOCKED : SeptState.BLOCKED;
+  const pending = entry.is(SeptStates.ANY_PENDING);
+  if (entry.is(SeptStates.LEAF)) entry.state = pending ? SeptState.PENDING_BLOCKED : SeptState.BLOCKED;
   else entry.state = SeptState.NL_BLOCKED;
   entry.acceptProgress = 0;
   entry.store();
+  // Intel's module saves the permissions in force, and a pending page's aliases have none: they lose their own.
+  if (entry.aliases !== 0) updateAliases(call, td, entry, pending ? ~GpaAttribute.PERMISSIONS : -1);
   // The epoch is read after the store. Otherwise a VCPU could enter in the next one and cache the entry still open.
-  call.pamtView().bind(entry.target, isLeaf ? entry.level : Level.SIZE_4K).bepoch = td.epoch.current();
+  targetPage(call, entry).bepoch = td.epoch.current();
   return Status.SUCCESS;
 }

@@ -77,11 +77,16 @@ export class SeptEntry {
 
   /** Points the cursor at an entry of a table, and reads it. */
   bind(table: Frame, index: number, level: number): this {
+    this.point(table, index, level).read();
+    return this;
+  }
+
+  /** `bind` without the read, for an entry that is about to be locked. */
+  point(table: Frame, index: number, level: number): this {
     this.table = table;
     this.offset = 2 * index;
     this.level = level;
     this.words = this.memory.wordsOf(table);
-    this.read();
     return this;
   }
 
@@ -127,6 +132,14 @@ export class SeptEntry {
     this.control = (this.control & ~Control.ALIASES) | (vms << Control.ALIASES_SHIFT);
   }
 
+  isAliased(vm: number): boolean {
+    return isIn(vm - 1, this.aliases);
+  }
+
+  setAliased(vm: number, aliased: boolean): void {
+    this.aliases = (this.aliases & ~(1 << (vm - 1))) | (Number(aliased) << (vm - 1));
+  }
+
   get acceptProgress(): number {
     return (this.control & Control.PROGRESS) >> Control.PROGRESS_SHIFT;
   }
@@ -154,6 +167,37 @@ export class SeptEntry {
     this.mapping = (target << 4) | state;
     this.control &= Control.LOCK;
     return this;
+  }
+
+  /** Takes over the copy of another entry that this call has locked, with its host-priority flag. */
+  copy(other: SeptEntry): this {
+    this.mapping = other.mapping;
+    this.control = other.control;
+    return this;
+  }
+
+  /** Fills a table that nothing leads to yet with the parts of this leaf. They inherit its host-priority flag. */
+  splitInto(table: Frame): void {
+    const words = this.memory.wordsOf(table);
+    const step = pagesAt(this.level - 1) << 4;
+    for (let i = 0; i < Page.ENTRIES; i++) {
+      words[baseOf(table) + 2 * i + Word.CONTROL] = this.control & ~(Control.LOCK | Control.PROGRESS);
+      words[baseOf(table) + 2 * i + Word.MAPPING] = this.mapping + i * step;
+    }
+  }
+
+  /** Of a non-leaf, under the exclusive tree lock. */
+  leadsToEmptyTable(): boolean {
+    const words = this.memory.wordsOf(this.target);
+    for (let i = 0; i < Page.ENTRIES; i++) if (words[baseOf(this.target) + 2 * i + Word.MAPPING] !== 0) return false;
+    return true;
+  }
+
+  /** Writes the alias bits alone, so a host-priority flag survives. */
+  storeAliases(): void {
+    this.seam.listener?.reach(Access.WRITE, this.table, this.offset);
+    const at = baseOf(this.table) + this.offset + Word.CONTROL;
+    Atomics.xor(this.words, at, (this.words[at] ^ this.control) & Control.ALIASES);
   }
 
   /** Writes the whole copy, and so erases a host-priority flag that was set after `read`. */

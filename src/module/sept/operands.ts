@@ -1,4 +1,4 @@
-import { Page } from "../../abi/addresses.js";
+import { addressOf, Level, Page } from "../../abi/addresses.js";
 import type { Mode } from "../../abi/locks.js";
 import { Reg } from "../../abi/registers.js";
 import { PUBLIC_SEPT_STATE, SeptState, SeptStates } from "../../abi/sept-states.js";
@@ -19,6 +19,19 @@ export function lockTdForGpa(call: Call, mode: Mode, tdrFlags = 0): Td | null {
   const td = lockTd(call, Reg.RDX, mode, tdrFlags);
   regs.clearRange(Reg.RCX, Reg.RDX);
   return td;
+}
+
+/** Whether RDX has a flag in its low bits. Ask before `lockTdForGpa`. */
+export function hasTdrFlag(call: Call, flag: number): boolean {
+  return (call.regs.lo(Reg.RDX) & flag) !== 0;
+}
+
+/** Ends a call that is to be made again, with RCX and RDX as they came. `flag` is bit 0 of RDX. */
+export function interrupt(call: Call, td: Td, status: Status, flag: boolean): Status {
+  const { regs, entry } = call;
+  regs.setWords(Reg.RCX, entry.gpaLo | entry.wantedLevel, entry.gpaHi);
+  regs.setNumber(Reg.RDX, addressOf(td.frame) + Number(flag));
+  return status;
 }
 
 /** Splits the operand that `call.entry` is aimed at into a GPA and a level, and checks both. */
@@ -45,9 +58,19 @@ export function walkAndLock(call: Call, td: Td, treeMode: Mode): SeptEntry | nul
   const { entry } = call;
   if (!call.lock(td, TD_LOCKS.SEPT_TREE, treeMode)) return null;
   if (!entry.walk(td.septRoot(0), td.rootLevel)) return failAt(call, entry, Status.EPT_WALK_FAILED);
-  if (call.lockEntry(entry, Reg.RCX)) return entry;
+  return lockReached(call, entry) ? entry : null;
+}
+
+/** Locks the entry at which a host's walk ended. If it is busy, the host gets it as the walk saw it. */
+export function lockReached(call: Call, entry: SeptEntry): boolean {
+  if (call.lockEntry(entry, Reg.RCX)) return true;
   reportEntry(call, entry);
-  return null;
+  return false;
+}
+
+/** The PAMT entry of the page or table that an entry points to. The entry's lock covers its BEPOCH. */
+export function targetPage(call: Call, entry: SeptEntry): PamtEntry {
+  return call.pamtView().bind(entry.target, entry.is(SeptStates.LEAF) ? entry.level : Level.SIZE_4K);
 }
 
 /** `checkMapping`, `walkAndLock`, and the leaf table's check of the entry's state. */
@@ -72,9 +95,9 @@ export function isBlockedAndTracked(call: Call, td: Td, entry: SeptEntry, page: 
 }
 
 /** A status about RCX, with the entry that caused it in RCX and RDX. */
-export function refuseAt(call: Call, entry: SeptEntry, status: Status): Status {
+export function refuseAt(call: Call, entry: SeptEntry, status: Status, reason = ""): Status {
   reportEntry(call, entry);
-  return call.answer(status, Reg.RCX);
+  return call.answer(status, Reg.RCX, reason);
 }
 
 export function failAt(call: Call, entry: SeptEntry, status: Status): null {
@@ -82,7 +105,10 @@ export function failAt(call: Call, entry: SeptEntry, status: Status): null {
   return null;
 }
 
-const enum Architectural {
+/** Parts of an entry as the CPU would have it, which is how the host is shown one. */
+export const enum Architectural {
+  /** R, W, Xs and Xu. */
+  L2_TABLE = 0x407,
   /** Write-back, ignore PAT, and leaf. */
   LEAF = 0xf0,
   /** In the upper word. */

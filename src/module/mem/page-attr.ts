@@ -1,0 +1,120 @@
+import { Level, Page, pagesAt } from "../../abi/addresses.js";
+import { Reg } from "../../abi/registers.js";
+import { areLegalAttributes, GpaAttribute, SeptState, SeptStates } from "../../abi/sept-states.js";
+import { Status } from "../../abi/statuses.js";
+import { TdLimit } from "../../abi/td-config.js";
+import { EptViolation, ExtendedExit } from "../../abi/vmx.js";
+import { Access } from "../../checkpoint/checkpoint.js";
+import type { Call } from "../call.js";
+import { entryInfo, eptViolationExit } from "../guest/td-exit.js";
+import { answerAtL2, attributesOf, reportAttributes, setAlias, setVmField, vmField, walkL2 } from "../sept/aliases.js";
+import type { SeptEntry } from "../sept/entry.js";
+import { checkMapping, permissionsOf } from "../sept/operands.js";
+import { TdField } from "../state/layout.js";
+
+/** In a VM's field of R8, above its mask. */
+const INVEPT = 1 << 15;
+/** In the upper word of RCX. */
+const PENDING = 1 << 30;
+/** The bit of VM_CTLS that sends a missing L2 Secure EPT page to the host. */
+const EPT_VIOLATION_ON_L2_WALK_FAILURE = 0;
+
+/** TDG.MEM.PAGE.ATTR.RD: returns the mapping of the page that holds a GPA, and the attributes of its aliases. */
+export function memPageAttrRd(call: Call): Status {
+  const { td, regs } = call;
+  const entry = call.entry.aim(regs.lo(Reg.RCX), regs.hi(Reg.RCX), Level.SIZE_4K);
+  if (!td.isPrivate(entry.gpaHi)) return refuse(call, call.invalid(Reg.RCX, "the GPA is not a private one"));
+  entry.walk(td.septRoot(0), td.rootLevel);
+  if (!call.lockEntry(entry, Reg.RCX)) return refuse(call, call.status);
+  if (!entry.is(call.leaf.septStates)) return eptViolationExit(call, entry.gpaLo, entry.gpaHi, 0);
+
+  reportMapping(call, entry);
+  reportAttributes(call, td, entry, Reg.RDX);
+  return Status.SUCCESS;
+}
+
+/** TDG.MEM.PAGE.ATTR.WR: creates, changes and removes a page's aliases, in all the VMs named or in none. */
+export function memPageAttrWr(call: Call): Status {
+  const { td, regs } = call;
+  call.entry.aim(regs.lo(Reg.RCX), regs.hi(Reg.RCX), 0);
+  const entry = areFieldsValid(call) && checkMapping(call, td, Level.SIZE_4K, Level.SIZE_1G);
+  if (!entry) return refuse(call, call.status);
+  if (!entry.walk(td.septRoot(0), td.rootLevel)) return fault(call, entry);
+  if (!call.lockEntry(entry, Reg.RCX)) return refuse(call, call.status);
+  if (!entry.is(SeptStates.LEAF) && entry.state !== SeptState.FREE) {
+    return refuse(call, call.answer(Status.PAGE_SIZE_MISMATCH, entry.level));
+  }
+  if (!entry.is(call.leaf.septStates)) return fault(call, entry);
+  const results = [0, 0, 0, 0];
+  let legal = true;
+  for (let vm = 1; vm <= td.l2Vms; vm++) {
+    if (vmField(call, Reg.RDX, vm) === 0) continue;
+    const old = attributesOf(call, td, entry, vm);
+    const mask = vmField(call, Reg.R8, vm) & ~INVEPT;
+    results[vm] = (old & ~mask) | (vmField(call, Reg.RDX, vm) & mask) | GpaAttribute.VALID;
+    if ((results[vm] & GpaAttribute.PERMISSIONS) === 0) {
+      results[vm] = GpaAttribute.VALID;
+    } else if (!areLegalAttributes(results[vm])) {
+      results[vm] = old;
+      legal = false;
+    } else if (old === 0 && !walkL2(call, td, entry, vm)) {
+      return missingTable(call, entry, vm);
+    }
+  }
+  refuse(call, Status.SUCCESS);
+  for (const [vm, result] of results.entries()) setVmField(call, Reg.RDX, vm, result);
+  if (!legal) return call.answer(Status.PAGE_ATTR_INVALID, 0, "W and PWA need R, and bits 14:7 are reserved");
+
+  commit(call, entry, results);
+  reportMapping(call, entry);
+  return Status.SUCCESS;
+}
+
+function areFieldsValid(call: Call): boolean {
+  for (let vm = 0; vm <= TdLimit.L2_VMS; vm++) {
+    const isL2 = vm > 0 && vm <= call.td.l2Vms;
+    const attributes = vmField(call, Reg.RDX, vm);
+    if (attributes !== 0 && !(isL2 && (attributes & GpaAttribute.VALID) !== 0)) {
+      call.invalid(Reg.RDX, "attributes need VALID, and an L2 VM that the TD has");
+      return false;
+    }
+    if (!isL2 && vmField(call, Reg.R8, vm) !== 0) {
+      call.invalid(Reg.R8, "a mask needs an L2 VM that the TD has");
+      return false;
+    }
+  }
+  return true;
+}
+
+/** The flush is this LP's alone. Other VCPUs keep their permissions until L1 invalidates them there. */
+function commit(call: Call, entry: SeptEntry, results: readonly number[]): void {
+  const { aliases } = entry;
+  for (const [vm, result] of results.entries()) if (result !== 0) setAlias(call, entry, vm, result);
+  if (entry.aliases !== aliases) entry.storeAliases();
+  for (let vm = 1; vm <= call.td.l2Vms; vm++) if ((vmField(call, Reg.R8, vm) & INVEPT) !== 0) call.cpu.tlb.flushVm(vm);
+}
+
+/** The outputs are cleared only when the leaf returns: after a TD exit the guest repeats it with its inputs. */
+function refuse(call: Call, status: Status): Status {
+  call.regs.clearRange(Reg.RCX, Reg.RDX);
+  return status;
+}
+
+function reportMapping(call: Call, entry: SeptEntry): void {
+  const gpaLo = entry.gpaLo & -(pagesAt(entry.level) * Page.BYTES);
+  call.regs.setWords(Reg.RCX, gpaLo | entry.level, entry.gpaHi | (entry.is(SeptStates.ANY_PENDING) ? PENDING : 0));
+}
+
+function fault(call: Call, entry: SeptEntry): Status {
+  const qualification = EptViolation.WRITE | (permissionsOf(entry.state) << EptViolation.PERMISSIONS_SHIFT);
+  return eptViolationExit(call, entry.gpaLo, entry.gpaHi, qualification, ExtendedExit.ATTR_WR, entryInfo(entry));
+}
+
+function missingTable(call: Call, entry: SeptEntry, vm: number): Status {
+  call.td.reach(Access.READ, TdField.VM_CTLS, vm);
+  if (!call.td.bit(TdField.VM_CTLS, EPT_VIOLATION_ON_L2_WALK_FAILURE, vm)) {
+    return refuse(call, answerAtL2(call, vm, Status.L2_SEPT_WALK_FAILED));
+  }
+  const details = (call.l2Entry(vm).level << 3) | (vm << 20);
+  return eptViolationExit(call, entry.gpaLo, entry.gpaHi, EptViolation.WRITE, ExtendedExit.GPA_DETAILS, details);
+}

@@ -1,0 +1,106 @@
+import { frameAfter, Level, Page, pagesAt } from "../../abi/addresses.js";
+import { Mode } from "../../abi/locks.js";
+import { Reg } from "../../abi/registers.js";
+import { SeptStates } from "../../abi/sept-states.js";
+import { PageType } from "../../abi/states.js";
+import { Status } from "../../abi/statuses.js";
+import type { Call } from "../call.js";
+import { freePage, lockKnownPage } from "../page-operands.js";
+import type { SeptEntry } from "../sept/entry.js";
+import { interrupt, isBlockedAndTracked, lockMapping, lockTdForGpa, refuseAt, reportEntry } from "../sept/operands.js";
+import { lockTable, reportDropped, reportNoTables, type Tables } from "../sept/tables.js";
+import type { PamtEntry } from "../state/pamt.js";
+import type { Td } from "../state/td.js";
+
+/** TDH.MEM.PAGE.PROMOTE: merges 512 pages that are alike and contiguous into one, and frees their Secure EPT pages. */
+export function memPagePromote(call: Call): Status {
+  reportNoTables(call);
+  const td = lockTdForGpa(call, Mode.SHARED);
+  const entry = td && lockMapping(call, td, Level.SIZE_2M, Level.SIZE_1G, Mode.SHARED);
+  const l1Table = entry && lockTable(call, td, entry, 0);
+  if (!l1Table || !isBlockedAndTracked(call, td, entry, l1Table)) return call.status;
+  const children = call.locks.mark;
+  if (!lockChildren(call, entry)) return call.status;
+  const tables: Tables = [l1Table];
+  for (let vm = 1; vm <= td.l2Vms; vm++) {
+    if (!entry.isAliased(vm)) continue;
+    if (call.poll()) return interrupt(call, td, Status.INTERRUPTED_RESTARTABLE, false);
+    const table = lockTable(call, td, entry, vm);
+    if (!table) return call.status;
+    if (!areAliasesAlike(call, entry, table)) return refuseMerge(call, entry, `the aliases of VM ${vm} differ`);
+    tables[vm] = table;
+  }
+  if (call.poll()) return interrupt(call, td, Status.INTERRUPTED_RESTARTABLE, false);
+  // Read again, as Intel's module does, so a host-priority flag that has been set since goes into the large entry.
+  const first = call.otherEntry.bind(entry.target, 0, entry.level - 1);
+  const large = lockKnownPage(call, first.target, entry.level, Mode.EXCLUSIVE, Reg.RCX);
+  if (!large) return call.status;
+
+  mergePamt(call, td, large);
+  mergeEntries(call, entry, first, tables);
+  // The small entries stay locked for good, which stops whoever has already walked to one.
+  call.locks.forget(children);
+  for (const [vm, table] of tables.entries()) {
+    if (!table) continue;
+    freePage(call, td, table);
+    reportDropped(call, vm, table);
+  }
+  return Status.SUCCESS;
+}
+
+function refuseMerge(call: Call, entry: SeptEntry, reason: string): Status {
+  return refuseAt(call, entry, Status.EPT_INVALID_PROMOTE_CONDITIONS, reason);
+}
+
+/** Locks and checks the small entries one by one. */
+function lockChildren(call: Call, entry: SeptEntry): boolean {
+  const child = call.otherEntry;
+  let [first, state, control] = [entry.target, entry.state, 0];
+  for (let i = 0; i < Page.ENTRIES; i++) {
+    if (!call.lockEntry(child.point(entry.target, i, entry.level - 1), Reg.RCX)) {
+      reportEntry(call, entry);
+      return false;
+    }
+    if (i === 0) [first, state, control] = [child.target, child.state, child.lockWord];
+    else call.locks.joinRange();
+    let flaw = "";
+    if (!child.is(SeptStates.MAPPED_OR_PENDING) || child.acceptProgress !== 0) flaw = "is neither mapped nor pending";
+    else if (first % pagesAt(entry.level) !== 0) flaw = "is not aligned to the large page's size";
+    else if (child.target !== frameAfter(first, i * pagesAt(child.level))) flaw = "does not follow the one before";
+    else if (child.state !== state || child.lockWord !== control)
+      flaw = "differs from page 0 in state, aliases or host priority";
+    if (flaw === "") continue;
+    refuseMerge(call, entry, `page ${i} ${flaw}`);
+    return false;
+  }
+  return true;
+}
+
+/** Everything else about them follows from their L1 entries. */
+function areAliasesAlike(call: Call, entry: SeptEntry, table: PamtEntry): boolean {
+  const child = call.otherL2Entry;
+  const { attributes } = child.bind(table.page, 0, entry.level - 1);
+  for (let i = 1; i < Page.ENTRIES; i++) {
+    if (child.bind(table.page, i, entry.level - 1).attributes !== attributes) return false;
+  }
+  return true;
+}
+
+/** The large entry keeps whatever BEPOCH it last had. */
+function mergePamt(call: Call, td: Td, large: PamtEntry): void {
+  const small = call.pamtView();
+  const level = large.level - 1;
+  for (let i = 0; i < Page.ENTRIES; i++)
+    small.bind(frameAfter(large.page, i * pagesAt(level)), level).type = PageType.NDA;
+  large.assign(PageType.REG, td.frame);
+}
+
+function mergeEntries(call: Call, entry: SeptEntry, first: SeptEntry, tables: Tables): void {
+  for (const [vm, table] of tables.entries()) {
+    if (vm === 0 || !table) continue;
+    const { attributes } = call.otherL2Entry.bind(table.page, 0, first.level);
+    if (first.isAliased(vm)) call.l2Entry(vm).store(first.state, first.target, attributes);
+    else call.l2Entry(vm).free();
+  }
+  entry.copy(first).store();
+}
