@@ -7,7 +7,7 @@ import { VcpuField } from "../state/layout.js";
 /** Gives the guest a #VE, or a #DF if it has not yet read the last one. */
 export function raiseVe(
   call: Call,
-  _category: VeCategory,
+  category: VeCategory,
   reason: number,
   qualification: bigint,
   length: number,
@@ -22,6 +22,7 @@ export function raiseVe(
   vcpu.set64(VcpuField.GPA, gpa);
   vcpu.set(VcpuField.INSTRUCTION_LENGTH, length);
   vcpu.set(VcpuField.INSTRUCTION_INFORMATION, 0);
+  vcpu.set(VcpuField.VE_CATEGORY, category);
   vcpu.set(VcpuField.VALID, -1);
   return call.divert(Outcome.VE);
 }

@@ -81,6 +81,10 @@ export const TdSlot = {
   MRTD_STATE: tdcs.take(SHA384_STATE_WORDS),
   TEE_INFO_HASH: tdcs.take(6, 2),
   TEE_INFO_HASH_VALID: tdcs.take(1),
+  /** Whether the last export or import session was an S4 hibernation or resumption. */
+  S4_MIGRATED: tdcs.take(1),
+  EVENT_FILTERS_NUM: tdcs.take(1),
+  EVENT_FILTERS: new Area(6).take(TdLimit.EVENT_FILTERS, 2),
 } as const;
 
 /** The page of a VCPU that holds the VMCS of a VM. An L2 VM's two MSR bitmaps follow it. */
@@ -104,6 +108,8 @@ export const VcpuField = place(VCPU_ROWS, vcpuArea);
 export const VcpuSlot = {
   /** The TD's TDR, as a frame. */
   TDR: tdvpr.take(1),
+  /** EXPORT_COUNT when the VCPU was last exported. */
+  LAST_EXPORT_COUNT: tdvpr.take(1),
 } as const;
 
 function placeVmcs<Rows extends readonly FieldRow[]>(rows: Rows, vm: number): Fields<Rows> {
@@ -118,3 +124,9 @@ export const VmcsField = [
   placeVmcs(L2_VMCS_ROWS, 2),
   placeVmcs(L2_VMCS_ROWS, 3),
 ] as const;
+
+/** An L2 VM's MSR bitmaps: those that L1 wrote, and those in force, which have the module's bits too. */
+export function l2MsrBitmaps(vm: number): { readonly inForce: Slot; readonly ofL1: Slot } {
+  const n = vm as 1 | 2 | 3;
+  return { inForce: VcpuField[`L2_MSR_BITMAPS_${n}`], ofL1: VcpuField[`L2_SHADOW_MSR_BITMAPS_${n}`] };
+}

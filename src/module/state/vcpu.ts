@@ -1,4 +1,4 @@
-import type { Frame } from "../../abi/addresses.js";
+import { type Frame, NULL_PA } from "../../abi/addresses.js";
 import type { LastTdExit, VcpuState } from "../../abi/states.js";
 import { TdLimit } from "../../abi/td-config.js";
 import { Access } from "../../checkpoint/checkpoint.js";
@@ -65,6 +65,12 @@ export class Vcpu extends Structure {
 
   set vm(vm: number) {
     this.words[this.base + CURR_VM] = vm;
+  }
+
+  /** Drops the cached translations of an L2 VM's guest-state buffer and virtual-APIC page. */
+  forgetL2Addresses(vm: number): void {
+    this.set64(VcpuField.L2_ENTER_GUEST_STATE_HPA, NULL_PA, vm);
+    this.set64(VcpuField.L2_VAPIC_HPA, NULL_PA, vm);
   }
 
   /** Saves the registers that `mask` has a bit for. */
