@@ -1,0 +1,32 @@
+import type { Finding } from "../abi/errors.js";
+import type { Statistics } from "../analysis/statistics.js";
+import type { OptionValue } from "../api/scenario.js";
+
+export interface StressResult extends Statistics {
+  readonly scenario: string;
+  readonly seed: number;
+  readonly lps: number;
+  readonly profile: string;
+  readonly options: Readonly<Record<string, OptionValue>>;
+  readonly chaos: boolean;
+  /** The ids of the worker threads that ran the LPs. */
+  readonly threads: readonly number[];
+  /** The cores that those threads had between them. */
+  readonly cores: number;
+  /** From the start of the bodies to the end of the last. */
+  readonly seconds: number;
+  /** The part of `calls` that was made in those seconds, and not by the set-up or the final check. */
+  readonly bodyCalls: number;
+  /** It was cut short by Ctrl-C or an `AbortSignal`. */
+  readonly interrupted: boolean;
+  readonly violations: readonly Finding[];
+  /** What each LP was doing, if the run ended before its bodies did. */
+  readonly lpStates: readonly string[];
+  /** How often each of the scenario's own checks was made. */
+  readonly checks: Readonly<Record<string, number>>;
+  /** What the invariants were checked on, or null if the run ended with LPs in the middle of their work. */
+  readonly invariants: Readonly<Record<string, number>> | null;
+  /** What the scenario reported. */
+  readonly figures: Readonly<Record<string, number | string>>;
+  readonly mrtd?: string;
+}

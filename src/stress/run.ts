@@ -1,0 +1,216 @@
+import { availableParallelism } from "node:os";
+import type { Finding } from "../abi/errors.js";
+import { Analysis, allocateAnalysis } from "../analysis/analysis.js";
+import { addCounts } from "../analysis/distribution.js";
+import { createPlatform, type Platform } from "../api/platform.js";
+import type { Packed } from "../api/shareable.js";
+import type { Plan } from "../runner/plan.js";
+import type { Pool } from "../runner/pool.js";
+import type { Remarks } from "../runner/run-context.js";
+import { allocateControl, Control } from "./control.js";
+import { DeadlockDetector } from "./deadlock.js";
+import { type LpJob, wakeAll } from "./lp-job.js";
+import type { StressRequest } from "./request.js";
+import type { StressResult } from "./result.js";
+import type { Parts } from "./solo-job.js";
+import { type Account, type Failure, failureOf, type SharedStage } from "./stage.js";
+import { defaultPatience, Stall, watch } from "./watchdog.js";
+
+const LP_JOB = new URL("./lp-job.js", import.meta.url);
+const SOLO_JOB = new URL("./solo-job.js", import.meta.url);
+export const DEFAULT_SECONDS = 3;
+/** How long Ctrl-C waits for the scenario to wind down, so that the final checks can still be made. */
+const WIND_DOWN_SECONDS = 2;
+
+export function runSolo<Part extends keyof Parts>(
+  pool: Pool,
+  part: Part,
+  input: Parameters<Parts[Part]>[0],
+): ReturnType<Parts[Part]> {
+  return pool.run(SOLO_JOB, { part, input }) as ReturnType<Parts[Part]>;
+}
+
+/** Thrown to end a run whose threads are in no state to go on. */
+class Abandoned extends Error {
+  constructor(readonly failure: Failure | null) {
+    super();
+  }
+}
+
+/** One stress run, as the thread that asked for it sees it. */
+export class Run {
+  readonly platform: Platform;
+  readonly analysis: Analysis;
+  private readonly stage: SharedStage;
+  private readonly control: Control;
+  private readonly patience: number;
+  private readonly remarks: Remarks[] = [];
+  private readonly violations: Finding[] = [];
+  private lpStates: readonly string[] = [];
+  private invariants: StressResult["invariants"] = null;
+  private started = 0;
+  private seconds = 0;
+  private bodyCalls = 0;
+  private sinceAbort = 0;
+
+  constructor(
+    private readonly request: StressRequest,
+    private readonly plan: Plan,
+    private readonly solo: Pool,
+    private readonly threads: Pool,
+  ) {
+    const { lps } = plan.platform;
+    this.platform = createPlatform(plan.platform);
+    this.analysis = new Analysis(allocateAnalysis(lps));
+    this.stage = { plan, machine: this.platform.machine.shared, analysis: this.analysis.shared };
+    this.control = new Control(allocateControl(lps), lps);
+    this.patience = request.hangSeconds ?? defaultPatience(lps);
+  }
+
+  async perform(): Promise<void> {
+    try {
+      const { state } = await this.runAlone("setup", runSolo(this.solo, "setup", this.stage));
+      await this.runBodies(state as Packed);
+      await this.checkInvariants();
+      await this.runAlone("check", runSolo(this.solo, "check", { shared: this.stage, state: state as Packed }));
+      await this.checkInvariants();
+    } catch (error) {
+      if (!(error instanceof Abandoned)) throw error;
+      const { failure } = error;
+      if (failure !== null) this.violations.unshift({ kind: failure.kind, message: failure.message });
+      this.lpStates = (failure ?? failureOf({ kind: "", message: "" }, this.platform)).lps;
+    }
+  }
+
+  /** Ask once the threads have stopped. */
+  result(): StressResult {
+    const { plan, request, remarks } = this;
+    const { mrtd, ...figures } = Object.fromEntries(remarks.flatMap((each) => [...each.figures]));
+    return {
+      scenario: plan.name,
+      seed: plan.platform.seed,
+      lps: plan.platform.lps,
+      profile: plan.platform.profile,
+      options: plan.options,
+      chaos: request.chaos ?? false,
+      threads: [...new Set(this.control.threads)],
+      cores: availableParallelism(),
+      seconds: this.seconds,
+      bodyCalls: this.bodyCalls,
+      interrupted: request.signal?.aborted ?? false,
+      violations: this.violations,
+      lpStates: this.lpStates,
+      checks: addCounts(remarks.map((each) => Object.fromEntries(each.checks))),
+      invariants: this.invariants,
+      figures,
+      ...(mrtd === undefined ? {} : { mrtd: String(mrtd) }),
+      ...this.analysis.statistics(),
+    };
+  }
+
+  private async runAlone<T extends Account>(part: string, work: Promise<T>): Promise<T> {
+    const stall = new Stall();
+    const account = await watch(work, (seconds) => {
+      this.heedAbort(seconds);
+      if (stall.after(seconds, this.analysis.calls) > this.patience) this.hang(`the ${part} has made no call`);
+      return null;
+    });
+    this.take(account as T);
+    this.heedHalt();
+    return account as T;
+  }
+
+  private async runBodies(state: Packed): Promise<void> {
+    const { control, platform, analysis, request } = this;
+    const common = { stage: this.stage, control: control.buffer, state, chaos: request.chaos ?? false };
+    const bodies = Promise.all(
+      platform.lps.map(async ({ id }) => {
+        const job: LpJob = { ...common, lp: id, calls: request.calls ?? null };
+        this.take(await this.threads.run<LpJob, Account>(LP_JOB, job));
+      }),
+    );
+    await watch(bodies, (seconds) => {
+      this.heedAbort(seconds);
+      return control.threads.length === control.lps ? true : null;
+    });
+
+    const setupCalls = analysis.calls;
+    platform.machine.clock.setReal(true);
+    this.started = analysis.now();
+    control.go();
+    const seconds = request.seconds ?? (request.calls === undefined ? DEFAULT_SECONDS : null);
+    const timer = seconds === null ? undefined : setTimeout(() => this.stop(), 1000 * seconds);
+    try {
+      await watch(bodies, this.supervisor(setupCalls));
+    } finally {
+      clearTimeout(timer);
+      this.seconds = ((control.allFinished ? control.lastFinish : analysis.now()) - this.started) / 1e9;
+      this.bodyCalls = analysis.calls - setupCalls;
+    }
+    platform.machine.clock.setReal(false);
+    this.heedHalt();
+  }
+
+  /** What looks at the bodies, every few milliseconds. */
+  private supervisor(setupCalls: number): (seconds: number) => null {
+    const { control, analysis, request, patience } = this;
+    const deadlocks = new DeadlockDetector(this.platform, control);
+    const stall = new Stall();
+    let overtime = 0;
+    return (seconds) => {
+      if (control.allFinished) return null;
+      const calls = analysis.calls - setupCalls;
+      request.onProgress?.({ seconds: (analysis.now() - this.started) / 1e9, calls });
+      const stopping = control.stopped || request.signal?.aborted || calls >= (request.calls ?? Infinity);
+      if (stopping && overtime === 0) this.stop();
+      if (stopping) overtime += seconds;
+      this.heedAbort(seconds);
+      this.heedHalt();
+      const deadlock = deadlocks.look();
+      if (deadlock !== null) this.fail(deadlock);
+      // Going round without a call is progress towards a limit in seconds, but not towards one in calls.
+      const progress = calls + (request.calls === undefined ? control.heartbeats : 0);
+      const isResting = control.anyDozing && request.calls === undefined;
+      if (stall.after(isResting ? 0 : seconds, progress) > patience) this.hang("no LP has made a call");
+      if (overtime > patience) this.hang("the run is over, but not every body has returned");
+      return null;
+    };
+  }
+
+  /** Whoever waits for something may have asked `more` about it. */
+  private stop(): void {
+    this.control.stop();
+    wakeAll(this.platform);
+  }
+
+  private async checkInvariants(): Promise<void> {
+    const { violations, checked } = await runSolo(this.solo, "invariants", this.stage.machine);
+    const known = new Set(this.violations.map(({ message }) => message));
+    this.violations.push(...violations.filter(({ message }) => !known.has(message)));
+    this.invariants = addCounts([this.invariants ?? {}, { ...checked }]);
+  }
+
+  private take({ remarks, failure }: Account): void {
+    this.remarks.push(remarks);
+    if (failure !== null) throw new Abandoned(failure);
+  }
+
+  private heedAbort(seconds: number): void {
+    if (this.request.signal?.aborted) this.sinceAbort += seconds;
+    if (this.sinceAbort > WIND_DOWN_SECONDS) throw new Abandoned(null);
+  }
+
+  private heedHalt(): void {
+    if (!this.platform.lp(0).processor.call.sys.halted) return;
+    const reason = this.analysis.ledgers.map((ledger) => ledger.haltReason).find((text) => text !== "");
+    this.fail({ kind: "halted", message: `the module has halted${reason === undefined ? "" : ` in ${reason}`}` });
+  }
+
+  private hang(what: string): never {
+    this.fail({ kind: "hang", message: `${what} for ${this.patience} s (--hang-seconds sets how long to wait)` });
+  }
+
+  private fail(finding: Finding): never {
+    throw new Abandoned(failureOf(finding, this.platform));
+  }
+}
