@@ -31,6 +31,7 @@ export const LEAF_TABLE: readonly Leaf[] = LEAVES.map(
     index,
     guest: isGuestLeaf(spec.name),
     feature: spec.feature ?? null,
+    orFeature: spec.orFeature ?? null,
     versions: spec.versions ?? [],
     sysStates: spec.sysStates ?? 1 << SysState.READY,
     opStates: spec.opStates ?? 0,

@@ -17,6 +17,8 @@ export interface Leaf {
   readonly index: number;
   readonly guest: boolean;
   readonly feature: Feature | null;
+  /** A second feature that is enough for the leaf to exist. */
+  readonly orFeature: Feature | null;
   readonly versions: readonly Feature[];
   readonly sysStates: number;
   readonly opStates: number;

@@ -1,5 +1,5 @@
 import { type Frame, frameAfter, frameOf, Page } from "../../abi/addresses.js";
-import type { HkidState, SysState } from "../../abi/states.js";
+import { type HkidState, SysState } from "../../abi/states.js";
 import { Access, type Seam } from "../../checkpoint/checkpoint.js";
 import { SEAMRR } from "../../hw/config.js";
 import type { Machine } from "../../hw/machine.js";
@@ -10,14 +10,20 @@ export const enum SeamPage {
   GLOBALS = 0,
   KOT = 1,
   WRITE_BACK = 2,
-  /** Four pages. */
+  /** Eight pages. */
   TDMRS = 3,
   /** Four pages: where each GiB's PAMT entries are. */
-  PAMT_INDEX = 7,
+  PAMT_INDEX = 11,
+  /** Hibernation's state and its replay protection. */
+  S4 = 15,
   /** A byte for each 2 MiB of memory, in 128 pages. */
   REGIONS_USED = 16,
-  /** What one module leaves for the next, up to the end of the range. */
+  /** Counts of the calls that are about to lock an entry of a Secure EPT page. */
+  SEPT_VISITORS = 144,
+  /** What one module leaves for the next, in 64 pages. */
   HANDOFF = 256,
+  /** A lock for each 2 MiB of memory, in the last 512 pages. */
+  ACT_LOCKS = 15872,
 }
 
 export function seamFrame(page: number): Frame {
@@ -43,6 +49,7 @@ export class Globals {
   readonly kot: KeyOwnershipTable;
   /** A bit for each package. */
   readonly allPackages: number;
+  private readonly lps: number;
   private readonly words: Int32Array;
   private readonly seam: Seam;
 
@@ -51,6 +58,7 @@ export class Globals {
     this.seam = machine.seam;
     this.kot = new KeyOwnershipTable(machine);
     this.allPackages = (1 << machine.config.packages) - 1;
+    this.lps = machine.config.lps;
   }
 
   /** Read by every call, without a lock. */
@@ -62,6 +70,11 @@ export class Globals {
   set state(state: SysState) {
     this.seam.listener?.reach(Access.WRITE, this.frame, GlobalWord.STATE);
     Atomics.store(this.words, GlobalWord.STATE, state);
+  }
+
+  /** Whether it waits for TDH.SYS.CONFIG or TDH.SYS.UPDATE. Ask under the global lock, held exclusively. */
+  get awaitsConfiguration(): boolean {
+    return this.state === SysState.INIT_DONE && this.get(GlobalWord.INITIALIZED_LPS) === this.lps;
   }
 
   get halted(): boolean {
