@@ -1,0 +1,133 @@
+import { addressOf, type Frame, frameOf, Level, Page } from "../../abi/addresses.js";
+import { TdLimit } from "../../abi/td-config.js";
+import { InputError, type Platform, type SharedArray, shareable } from "../../api/index.js";
+import { IdPool } from "./id-pool.js";
+import { bytesAt, indexAt, type PageLevel } from "./sizes.js";
+
+/** The low bits of an entry. The rest is a page's frame or a table's number. */
+export const enum Mirror {
+  EMPTY = 0,
+  /** An LP is making the call that fills it. */
+  FROZEN = 1,
+  TABLE = 2,
+  PAGE = 3,
+  KIND = 3,
+  /** For a page, what a migration has done to it. */
+  WRITE_BLOCKED = 4,
+  EXPORTED = 8,
+  BITS = 4,
+}
+
+/** The host builds four levels of EPT. */
+export const ROOT_LEVEL = 3;
+
+/** Where an entry is, among those of all tables. */
+export type Slot = number;
+
+/** A private page of a TD. */
+export interface Mapping {
+  readonly gpa: number;
+  readonly level: PageLevel;
+  readonly page: number;
+  /** @internal */
+  readonly slot: Slot;
+}
+
+const MAX_TABLES = 1 << 16;
+/** After its entries, a table has the frame of the Secure EPT page that it mirrors in each VM. */
+const TABLE_WORDS = Page.ENTRIES + 1 + TdLimit.L2_VMS;
+
+export function pageEntry(page: number): number {
+  return (frameOf(page) << Mirror.BITS) | Mirror.PAGE;
+}
+
+export function tableEntry(table: number): number {
+  return (table << Mirror.BITS) | Mirror.TABLE;
+}
+
+export function kindOf(entry: number): Mirror {
+  return entry & Mirror.KIND;
+}
+
+export function tableOf(entry: number): number {
+  return entry >>> Mirror.BITS;
+}
+
+export function pageOf(entry: number): number {
+  return addressOf((entry >>> Mirror.BITS) as Frame);
+}
+
+export function slotOf(table: number, index: number): Slot {
+  return table * TABLE_WORDS + index;
+}
+
+/** The host's copy of every TD's Secure EPT, which it could otherwise read only by a call for each entry. */
+export class MirrorTables {
+  readonly entries: SharedArray;
+  private readonly ids: IdPool;
+
+  constructor(platform: Platform) {
+    this.entries = platform.array(MAX_TABLES * TABLE_WORDS);
+    this.ids = new IdPool(platform, MAX_TABLES);
+  }
+
+  /** An empty table, for these Secure EPT pages. */
+  allocate(septPages: readonly number[]): number {
+    const table = this.ids.take();
+    if (table === null) throw new InputError(`the reference host can mirror at most ${MAX_TABLES} Secure EPT pages`);
+    for (const [vm, page] of septPages.entries()) this.entries.set(slotOf(table, Page.ENTRIES + vm), frameOf(page));
+    return table;
+  }
+
+  /** Frees a table whose entries are all empty, and returns its Secure EPT pages. */
+  release(table: number, vms: number): number[] {
+    const frames = Array.from({ length: vms }, (_, vm) => this.entries.get(slotOf(table, Page.ENTRIES + vm)));
+    this.ids.release(table);
+    return frames.map((frame) => addressOf(frame as Frame));
+  }
+
+  /** Walks towards `lowest`, as far as there are tables. */
+  walk(root: number, gpa: number, lowest: number = Level.SIZE_4K): { slot: Slot; level: number; entry: number } {
+    for (let table = root, level = ROOT_LEVEL; ; level--) {
+      const slot = slotOf(table, indexAt(gpa, level));
+      const entry = this.entries.get(slot);
+      if (level === lowest || kindOf(entry) !== Mirror.TABLE) return { slot, level, entry };
+      table = tableOf(entry);
+    }
+  }
+
+  /** The pages that overlap a range of GPAs, in order. */
+  mappings(root: number, start: number, end: number): Mapping[] {
+    const found: Mapping[] = [];
+    const visit = (table: number, level: number, base: number): void => {
+      const size = bytesAt(level);
+      const last = Math.min(Page.ENTRIES, Math.ceil((end - base) / size));
+      for (let index = Math.max(0, Math.floor((start - base) / size)); index < last; index++) {
+        const slot = slotOf(table, index);
+        const entry = this.entries.get(slot);
+        const gpa = base + index * size;
+        if (kindOf(entry) === Mirror.TABLE) visit(tableOf(entry), level - 1, gpa);
+        else if (kindOf(entry) === Mirror.PAGE)
+          found.push({ gpa, level: level as PageLevel, page: pageOf(entry), slot });
+      }
+    };
+    visit(root, ROOT_LEVEL, 0);
+    return found;
+  }
+
+  /** Empties a table, frees those below it, and hands over each page that they knew of. */
+  dismantle(table: number, level: number, vms: number, drop: (page: number, level: PageLevel) => void): void {
+    for (let index = 0; index < Page.ENTRIES; index++) {
+      const entry = this.entries.get(slotOf(table, index));
+      if (entry === Mirror.EMPTY) continue;
+      this.entries.set(slotOf(table, index), Mirror.EMPTY);
+      if (kindOf(entry) === Mirror.PAGE) {
+        drop(pageOf(entry), level as PageLevel);
+      } else {
+        this.dismantle(tableOf(entry), level - 1, vms, drop);
+        for (const page of this.release(tableOf(entry), vms)) drop(page, Level.SIZE_4K);
+      }
+    }
+  }
+}
+shareable(MirrorTables);

@@ -1,0 +1,26 @@
+import { Level, Page, pagesAt } from "../../abi/addresses.js";
+
+/** The EPT level that maps a page: 0 for 4 KiB, 1 for 2 MiB and 2 for 1 GiB. */
+export type PageLevel = 0 | 1 | 2;
+
+export const KIB_4: number = bytesAt(Level.SIZE_4K);
+export const MIB_2: number = bytesAt(Level.SIZE_2M);
+export const GIB_1: number = bytesAt(Level.SIZE_1G);
+
+/** How much an EPT entry of this level maps. */
+export function bytesAt(level: number): number {
+  return Page.BYTES * pagesAt(level);
+}
+
+export function alignDown(address: number, unit: number): number {
+  return address - (address % unit);
+}
+
+export function alignUp(address: number, unit: number): number {
+  return alignDown(address + unit - 1, unit);
+}
+
+/** Which entry of its table, at this level, maps the GPA. */
+export function indexAt(gpa: number, level: number): number {
+  return Math.floor(gpa / bytesAt(level)) % Page.ENTRIES;
+}
