@@ -36,7 +36,11 @@ export function bringUp(platform) {
   for (let i = 0; i < 6; i++) lp.must("TDH.MNG.ADDCX", { tdr, page: page() });
   write(0x1000_0000, [0, 3, 1, 0x1e, 0, 100]);
   lp.must("TDH.MNG.INIT", { tdr, params: 0x1000_0000 });
+  const tdvpr = page();
+  lp.must("TDH.VP.CREATE", { tdr, tdvpr });
+  for (let i = 1; i < 6; i++) lp.must("TDH.VP.ADDCX", { tdvpr, page: page() });
+  lp.must("TDH.VP.INIT", { tdvpr });
   for (const level of [3, 2, 1]) lp.must("TDH.MEM.SEPT.ADD", { tdr, level, page: page() });
   lp.must("TDH.MR.FINALIZE", { tdr });
-  return { tdr, pages: page() };
+  return { tdr, tdvpr, pages: page() };
 }
