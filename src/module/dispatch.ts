@@ -6,6 +6,7 @@ import { type Call, DIVERTED } from "./call.js";
 import { afterTdcall, beforeTdcall } from "./guest/tdcall.js";
 import type { Handler, Leaf } from "./leaf.js";
 import { LEAF_TABLE, leafNamed } from "./leaf-table.js";
+import { presetReadOutputs } from "./metadata/read.js";
 import { Halt, Outcome } from "./outcome.js";
 
 function byNumber(guest: boolean): readonly (Leaf | null)[] {
@@ -84,12 +85,16 @@ function begin(call: Call, leaves: readonly (Leaf | null)[]): Leaf | null {
   const rax = call.regs.lo(Reg.RAX);
   const leaf = (rax & 0xff00) === 0 ? leaves[rax & 0xff] : null;
   call.version = (rax >> 16) & 0xff;
-  if (leaf === null || leaf.handler === null || (leaf.feature !== null && !call.has(leaf.feature))) return null;
+  if (leaf === null || leaf.handler === null || !exists(call, leaf)) return null;
   call.leaf = leaf;
   call.lp.leaf = leaf.index;
   call.locks.begin(leaf.index, leaf.guest, leaf === VP_ENTER);
   call.observer?.began(call);
   return leaf;
+}
+
+function exists(call: Call, { feature, orFeature }: Leaf): boolean {
+  return feature === null || call.has(feature) || (orFeature !== null && call.has(orFeature));
 }
 
 /** Checked before the module's state. A leaf that has versions at all has its version checked after. */
@@ -106,8 +111,10 @@ function hasVersion(call: Call, leaf: Leaf | null, version: number): boolean {
 
 function run(call: Call, leaf: Leaf | null): Status {
   if (leaf === null) return call.invalid(Reg.RAX, "no such leaf");
-  if (call.version > 1 && !hasVersion(call, leaf, call.version)) return call.invalid(Reg.RAX, "no such version");
-  return (leaf.handler as Handler)(call);
+  if (call.version <= 1 || hasVersion(call, leaf, call.version)) return (leaf.handler as Handler)(call);
+  // The leaves that read metadata have set their outputs by the time that they look at the version.
+  if ("field" in leaf.operands) presetReadOutputs(call, true);
+  return call.invalid(Reg.RAX, "no such version");
 }
 
 function finish(call: Call, status: Status): void {

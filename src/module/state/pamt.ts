@@ -1,6 +1,7 @@
 import { type Frame, frameAfter, Level, NO_FRAME, Page, pagesAt } from "../../abi/addresses.js";
 import { LockKind } from "../../abi/locks.js";
 import { PageType } from "../../abi/states.js";
+import { LIMITS } from "../../hw/config.js";
 import type { Machine } from "../../hw/machine.js";
 import { baseOf, type Memory } from "../../hw/memory.js";
 import { SeamPage, seamFrame } from "./globals.js";
@@ -20,37 +21,39 @@ const enum Index {
   WORDS = 4,
 }
 
-const ENTRIES_PER_PAGE = Page.WORDS / Word.COUNT;
+export const PAMT_ENTRY_BYTES = 4 * Word.COUNT;
+export const ENTRIES_PER_PAGE = Page.WORDS / Word.COUNT;
 const REGIONS_PER_GIB = 512;
+/** A reserved area may lie where there is no memory, so the index covers all that a frame can name. */
+const INDEXED_GIB = LIMITS.memoryGiB[1];
 
 /** Finds the PAMT entries of initialized memory. The entries themselves are in the pages that the host gave. */
 export class Pamt {
   private readonly index: Int32Array;
   /** Which 2 MiB regions have ever had an assigned page, so that a survey need not read all memory's entries. */
   private readonly regionsUsed: Uint8Array;
-  private readonly gib: number;
 
   constructor(readonly machine: Machine) {
     const { memory } = machine;
-    this.gib = machine.config.memoryGiB;
-    this.index = memory.pin(seamFrame(SeamPage.PAMT_INDEX), Math.ceil((this.gib * Index.WORDS) / Page.WORDS));
+    this.index = memory.pin(seamFrame(SeamPage.PAMT_INDEX), (INDEXED_GIB * Index.WORDS) / Page.WORDS);
     const regions = seamFrame(SeamPage.REGIONS_USED);
-    this.regionsUsed = new Uint8Array(memory.peek(regions).buffer, 4 * baseOf(regions), this.gib * REGIONS_PER_GIB);
+    const count = machine.config.memoryGiB * REGIONS_PER_GIB;
+    this.regionsUsed = new Uint8Array(memory.peek(regions).buffer, 4 * baseOf(regions), count);
   }
 
-  /** Makes a GiB usable. It is the `nth` of a TDMR whose tables, from 4 KiB to 1 GiB, start at `tables`. */
-  open(gib: number, nth: number, tables: readonly Frame[]): void {
-    if (gib >= this.gib) return;
+  /** Makes a GiB usable. It is the `nth` of a TDMR whose PAMTs start where `table` says. */
+  open(gib: number, nth: number, table: (level: Level) => Frame): void {
+    if (gib >= INDEXED_GIB) return;
     const at = gib * Index.WORDS;
-    this.index[at + Level.SIZE_1G] = tables[Level.SIZE_1G] + Math.floor(nth / ENTRIES_PER_PAGE);
+    this.index[at + Level.SIZE_1G] = table(Level.SIZE_1G) + Math.floor(nth / ENTRIES_PER_PAGE);
     this.index[at + Index.OFFSET_1G] = (nth % ENTRIES_PER_PAGE) * Word.COUNT;
-    this.index[at + Level.SIZE_2M] = tables[Level.SIZE_2M] + nth * (REGIONS_PER_GIB / ENTRIES_PER_PAGE);
-    Atomics.store(this.index, at + Level.SIZE_4K, tables[Level.SIZE_4K] + nth * (Page.PER_GIB / ENTRIES_PER_PAGE));
+    this.index[at + Level.SIZE_2M] = table(Level.SIZE_2M) + nth * (REGIONS_PER_GIB / ENTRIES_PER_PAGE);
+    Atomics.store(this.index, at + Level.SIZE_4K, table(Level.SIZE_4K) + nth * (Page.PER_GIB / ENTRIES_PER_PAGE));
   }
 
   /** Whether the page is in the initialized part of a TDMR. */
   covers(page: Frame): boolean {
-    return page >> 18 < this.gib && this.index[(page >> 18) * Index.WORDS] !== 0;
+    return page >> 18 < INDEXED_GIB && this.index[(page >> 18) * Index.WORDS] !== 0;
   }
 
   /** The page that holds the entry of `page` at `level`. */
@@ -65,7 +68,7 @@ export class Pamt {
   }
 
   noteUsed(page: Frame): void {
-    if (this.regionsUsed[page >> 9] === 0) this.regionsUsed[page >> 9] = 1;
+    if (this.regionsUsed[page >> 9] === 0) this.beginUse(page);
   }
 
   /** The first page of each 2 MiB region in which a page, of any size, may begin. */
@@ -76,15 +79,28 @@ export class Pamt {
     }
   }
 
-  /** Sets up one page of a 4 KiB table, in which `isReserved` picks the entries of reserved areas. */
-  initializeTable(table: Frame, key: number, isReserved: ((entry: number) => boolean) | null): void {
+  /** Forgets which regions were used, for a module that is configured afresh. */
+  reset(): void {
+    for (const page of this.usedRegions()) this.regionsUsed[page >> 9] = 0;
+  }
+
+  /** Marks `count` entries of one page of a 4 KiB table, from its entry `first`, as reserved. */
+  reserve(table: Frame, first: number, count: number): void {
     const { memory } = this.machine;
-    memory.zero(table, key);
-    if (isReserved === null) return;
     const words = memory.wordsOf(table);
-    for (let i = 0; i < ENTRIES_PER_PAGE; i++) {
-      if (isReserved(i)) words[baseOf(table) + i * Word.COUNT + Word.TYPE_AND_OWNER] = PageType.RSVD;
-    }
+    memory.markWritten(table);
+    for (let i = first; i < first + count; i++)
+      words[baseOf(table) + i * Word.COUNT + Word.TYPE_AND_OWNER] = PageType.RSVD;
+  }
+
+  /** Untouched table pages cost nothing to zero. These will have to be wiped if they are ever put to another use. */
+  private beginUse(page: Frame): void {
+    const { memory } = this.machine;
+    const first = (page & -Page.ENTRIES) as Frame;
+    for (const level of [Level.SIZE_4K, Level.SIZE_2M, Level.SIZE_1G])
+      memory.markWritten(this.entryFrame(first, level));
+    memory.markWritten(this.entryFrame(frameAfter(first, Page.ENTRIES - 1), Level.SIZE_4K));
+    this.regionsUsed[page >> 9] = 1;
   }
 }
 

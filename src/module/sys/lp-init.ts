@@ -12,6 +12,7 @@ export function sysLpInit(call: Call): Status {
   if (!call.lockGlobal(Mode.SHARED)) return call.status;
   if (call.sys.state !== SysState.INIT_DONE) return Status.SYS_LP_INIT_NOT_PENDING;
   if (call.lp.initialized) return Status.SYS_LP_INIT_DONE;
+  if (!call.machine.entropy) return Status.RND_NO_ENTROPY;
 
   call.lp.initialized = true;
   call.sys.add(GlobalWord.INITIALIZED_LPS, 1);
