@@ -7,7 +7,12 @@ const path = (relative) => fileURLToPath(new URL(`../${relative}`, import.meta.u
 
 rmSync(path("dist"), { recursive: true, force: true });
 try {
-  execFileSync(process.execPath, [path("node_modules/typescript/bin/tsc"), "-p", path("")], { stdio: "inherit" });
+  // The report page's script is a project of its own, so that the DOM's types stay out of the rest.
+  for (const project of ["", "src/report/browser"]) {
+    execFileSync(process.execPath, [path("node_modules/typescript/bin/tsc"), "-p", path(project)], {
+      stdio: "inherit",
+    });
+  }
 } catch {
   process.exit(1);
 }

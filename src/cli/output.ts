@@ -16,12 +16,22 @@ export function jsonOption(): Option {
   return new Option("--json <file>", "write the result as JSON; - for stdout, which then holds nothing else");
 }
 
+const writeStdout = process.stdout.write.bind(process.stdout);
+
+/** From now on, what a scenario prints, on any thread, goes to stderr. */
+function reserveStdout(): void {
+  process.stdout.write = process.stderr.write.bind(process.stderr);
+}
+
 /** Refuses, before a long run, files that could not be written after it. */
 export function checkWritable(...files: (string | undefined)[]): void {
   const named = files.filter((file): file is string => file !== undefined);
   for (const [i, file] of named.entries()) {
     if (named.indexOf(file) !== i) throw new InputError(`two outputs would both go to ${file}`);
-    if (file === "-") continue;
+    if (file === "-") {
+      reserveStdout();
+      continue;
+    }
     try {
       const stats = statSync(file, { throwIfNoEntry: false });
       if (file === "" || stats?.isDirectory()) throw new Error("it is a folder");
@@ -35,7 +45,7 @@ export function checkWritable(...files: (string | undefined)[]): void {
 /** Writes a file whole or not at all. `-` is stdout. */
 export function writeWhole(file: string, contents: string | Uint8Array): void {
   if (file === "-") {
-    process.stdout.write(contents);
+    writeStdout(contents);
     return;
   }
   const stats = statSync(file, { throwIfNoEntry: false });
