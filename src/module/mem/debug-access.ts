@@ -40,10 +40,9 @@ function lockChunk(call: Call): SeptEntry | null {
   if (!td) return null;
   if (!td.hasAttribute(Attribute.DEBUG)) return call.fail(Status.TD_NON_DEBUG);
   const { entry } = call;
-  if (entry.gpaLo % CHUNK_BYTES !== 0 || !td.isPrivate(entry.gpaHi)) {
-    return call.fail(Status.OPERAND_INVALID, Reg.RCX, "the GPA must be private and a multiple of 8");
-  }
+  if (entry.gpaLo % CHUNK_BYTES !== 0) return call.fail(Status.OPERAND_INVALID, Reg.RCX, "the GPA is no multiple of 8");
   if (!call.lock(td, TD_LOCKS.SEPT_TREE, Mode.SHARED)) return null;
+  if (!td.isPrivate(entry.gpaHi)) return call.fail(Status.OPERAND_INVALID, Reg.RCX, "the GPA is not a private one");
   entry.aim(entry.gpaLo, entry.gpaHi, Level.SIZE_4K).walk(td.septRoot(0), td.rootLevel);
   if (!entry.is(SeptStates.GUEST_ACCESSIBLE_LEAF)) return failAt(call, entry, Status.EPT_ENTRY_NOT_PRESENT);
   if (!lockReached(call, entry)) return null;

@@ -14,9 +14,10 @@ import { isBlockedAndTracked, lockMapping, lockTdForGpa } from "../sept/operands
 export function memPageRelocate(call: Call): Status {
   const td = lockTdForGpa(call, Mode.SHARED);
   const entry = td && lockMapping(call, td, Level.SIZE_4K, Level.SIZE_4K, Mode.SHARED);
-  const old = entry && lockKnownPage(call, entry.target, Level.SIZE_4K, Mode.EXCLUSIVE, Reg.RCX);
+  if (!entry) return call.status;
+  if (call.regs.number(Reg.R8) === addressOf(entry.target)) return call.invalid(Reg.R8, "the page is there already");
+  const old = lockKnownPage(call, entry.target, Level.SIZE_4K, Mode.EXCLUSIVE, Reg.RCX);
   if (!old || !isBlockedAndTracked(call, td, entry, old)) return call.status;
-  if (call.regs.number(Reg.R8) === addressOf(old.page)) return call.invalid(Reg.R8, "the page is there already");
   const page = lockFreePage(call, Reg.R8);
   if (!page) return call.status;
 
