@@ -135,6 +135,11 @@ export function areLegalAttributes(attributes: number): boolean {
   return (attributes & GpaAttribute.R) !== 0 || (attributes & (GpaAttribute.W | GpaAttribute.PWA)) === 0;
 }
 
+export function blocked(state: SeptState): SeptState {
+  if (((1 << state) & SeptStates.NON_LEAF) !== 0) return SeptState.NL_BLOCKED;
+  return ((1 << state) & SeptStates.ANY_PENDING) !== 0 ? SeptState.PENDING_BLOCKED : SeptState.BLOCKED;
+}
+
 /** What a blocked entry becomes when it is unblocked. Any other state stays. */
 export function unblocked(state: SeptState): SeptState {
   if (state === SeptState.NL_BLOCKED) return SeptState.NL_MAPPED;

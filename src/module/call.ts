@@ -1,8 +1,9 @@
 import { type Frame, NO_FRAME } from "../abi/addresses.js";
-import { type Feature, hasFeature } from "../abi/features.js";
+import { Feature, hasFeature } from "../abi/features.js";
 import { LockKind, Mode } from "../abi/locks.js";
 import type { Operand } from "../abi/operands.js";
 import type { Reg } from "../abi/registers.js";
+import { isIn, OpStates } from "../abi/states.js";
 import { Status } from "../abi/statuses.js";
 import { TdLimit } from "../abi/td-config.js";
 import type { Access } from "../checkpoint/checkpoint.js";
@@ -16,6 +17,7 @@ import type { Conflict, Observer } from "./observer.js";
 import { Outcome } from "./outcome.js";
 import { SeptEntry } from "./sept/entry.js";
 import { L2Entry } from "./sept/l2-entry.js";
+import { TableGuard } from "./sept/table-guard.js";
 import { Globals, GlobalWord } from "./state/globals.js";
 import { LpState } from "./state/lp-state.js";
 import { Pamt, PamtEntry } from "./state/pamt.js";
@@ -55,6 +57,7 @@ export class Call {
   readonly otherEntry: SeptEntry;
   /** Likewise, beside those of `l2Entry`. */
   readonly otherL2Entry: L2Entry;
+  readonly tableGuard: TableGuard;
   observer: Observer | null = null;
 
   leaf!: Leaf;
@@ -90,6 +93,7 @@ export class Call {
     this.otherEntry = new SeptEntry(machine);
     this.otherL2Entry = new L2Entry(machine);
     this.l2Entries = Array.from({ length: TdLimit.L2_VMS }, () => new L2Entry(machine));
+    this.tableGuard = new TableGuard(machine, this.locks);
     this.features = Array.from({ length: 64 }, (_, bit) => hasFeature(machine.config.features, bit));
     this.pamtViews = Array.from({ length: PAMT_VIEWS }, () => new PamtEntry(this.pamt));
   }
@@ -160,12 +164,20 @@ export class Call {
 
   /** Locks an entry that a walk has reached, and reads it again: it may have changed since. */
   lockEntry(entry: SeptEntry, operand: OperandId): boolean {
+    // A guest's epoch reference keeps its table, and so does the block that PROMOTE needs in a TD that can run.
+    const { td } = this;
+    const kept =
+      this.leaf.guest || (isIn(td.opState, OpStates.TLB_TRACKING_REQUIRED) && !this.has(Feature.NON_BLOCKING_RESIZE));
+    if (kept) return this.lockKeptEntry(entry, operand);
     entry.mark = this.locks.mark;
-    if (!this.lockWord(LockKind.SEPT_ENTRY, Mode.EXCLUSIVE, entry.table, entry.offset, this.td.frame, operand)) {
-      return false;
-    }
-    entry.read();
-    return true;
+    return this.settleEntry(entry, operand, this.tableGuard.acquire(td, entry));
+  }
+
+  /** `lockEntry`, in a table that cannot be discarded meanwhile. */
+  lockKeptEntry(entry: SeptEntry, operand: OperandId): boolean {
+    entry.mark = this.locks.mark;
+    const word = this.locks.acquire(LockKind.SEPT_ENTRY, Mode.EXCLUSIVE, entry.table, entry.offset, this.td.frame);
+    return this.settleEntry(entry, operand, word);
   }
 
   lockGlobal(mode: Mode): boolean {
@@ -175,6 +187,14 @@ export class Call {
   lockWord(kind: LockKind, mode: Mode, frame: Frame, offset: number, subject: Frame, operand: OperandId): boolean {
     const word = this.locks.acquire(kind, mode, frame, offset, subject);
     return word === ACQUIRED || this.lose(kind, mode, frame, offset, subject, operand, word);
+  }
+
+  private settleEntry(entry: SeptEntry, operand: OperandId, word: number): boolean {
+    if (word !== ACQUIRED) {
+      return this.lose(LockKind.SEPT_ENTRY, Mode.EXCLUSIVE, entry.table, entry.offset, this.td.frame, operand, word);
+    }
+    entry.read();
+    return true;
   }
 
   private lose(

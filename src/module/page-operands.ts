@@ -1,4 +1,5 @@
 import { type Frame, Level, NO_FRAME, Page, pagesAt } from "../abi/addresses.js";
+import { Feature } from "../abi/features.js";
 import { Mode } from "../abi/locks.js";
 import type { Reg } from "../abi/registers.js";
 import { PageType } from "../abi/states.js";
@@ -6,6 +7,7 @@ import { Status } from "../abi/statuses.js";
 import { Access } from "../checkpoint/checkpoint.js";
 import { FIRST_PRIVATE_KEY_ID, PHYSICAL_ADDRESS_BITS, SEAMRR } from "../hw/config.js";
 import type { Call, OperandId } from "./call.js";
+import { lockAct, overwrite } from "./phymem/act.js";
 import type { PamtEntry } from "./state/pamt.js";
 import type { Td } from "./state/td.js";
 
@@ -33,7 +35,7 @@ export function walkPamt(call: Call, frame: Frame, level: Level, mode: Mode, ope
   const entry = call.pamtView();
   for (let at = Level.SIZE_1G; at > Level.SIZE_4K; at--) {
     if (!call.lockPamt(entry.bind(frame, at), Mode.SHARED, operand)) return null;
-    if (at === level || entry.type === PageType.REG) {
+    if (at === level || entry.type !== PageType.NDA) {
       return mode === Mode.SHARED || call.upgradePamt(entry, operand) ? entry : null;
     }
   }
@@ -53,8 +55,24 @@ export function lockPageAt(
   const frame = tdmrFrame(call, lo, hi, level, operand);
   if (frame === NO_FRAME) return null;
   const entry = walkPamt(call, frame, level, mode, operand);
-  if (entry === null || (entry.level === level && entry.type === type)) return entry;
-  return call.fail(Status.PAGE_METADATA_INCORRECT, operand, "the page has another type or size");
+  if (entry === null) return null;
+  if (type === PageType.NDA && mode === Mode.EXCLUSIVE) return checkFreePage(call, entry, level, operand);
+  return isPage(call, entry, level, type, operand) ? entry : null;
+}
+
+function isPage(call: Call, entry: PamtEntry, level: Level, type: PageType, operand: OperandId): boolean {
+  if (entry.level === level && entry.type === type) return true;
+  call.answer(Status.PAGE_METADATA_INCORRECT, operand, "the page has another type or size");
+  return false;
+}
+
+/** Checks that the entry that a walk has locked exclusively is a free page of this size, and readies it for a TD. */
+export function checkFreePage(call: Call, page: PamtEntry, level: Level, operand: OperandId): PamtEntry | null {
+  if (!isPage(call, page, level, PageType.NDA, operand)) return null;
+  if (level !== Level.SIZE_4K && !page.areSmallPagesFree()) {
+    return call.fail(Status.PAGE_METADATA_INCORRECT, operand, "a 4 KiB page inside it is not free");
+  }
+  return lockAct(call, page, operand) ? page : null;
 }
 
 export function lockPage(call: Call, reg: Reg, type: PageType, mode: Mode): PamtEntry | null {
@@ -63,17 +81,7 @@ export function lockPage(call: Call, reg: Reg, type: PageType, mode: Mode): Pamt
 
 /** Locks a page that the host offers. `highFlags` are the bits of the upper word that are not part of the address. */
 export function lockFreePage(call: Call, reg: Reg, level: Level = Level.SIZE_4K, highFlags = 0): PamtEntry | null {
-  const page = lockPageAt(
-    call,
-    call.regs.lo(reg),
-    call.regs.hi(reg) & ~highFlags,
-    reg,
-    PageType.NDA,
-    Mode.EXCLUSIVE,
-    level,
-  );
-  if (page === null || level === Level.SIZE_4K || page.areSmallPagesFree()) return page;
-  return call.fail(Status.PAGE_METADATA_INCORRECT, reg, "a 4 KiB page inside it is not free");
+  return lockPageAt(call, call.regs.lo(reg), call.regs.hi(reg) & ~highFlags, reg, PageType.NDA, Mode.EXCLUSIVE, level);
 }
 
 /** Locks a page that was found through a structure: its own entry only, without ancestors. */
@@ -86,6 +94,12 @@ export function lockKnownPage(
 ): PamtEntry | null {
   const entry = call.pamtView().bind(frame, level);
   return call.lockPamt(entry, mode, operand) ? entry : null;
+}
+
+/** `lockKnownPage`, for one that is to go back to the host. */
+export function lockPageToFree(call: Call, frame: Frame, level: Level, operand: OperandId): PamtEntry | null {
+  const page = lockKnownPage(call, frame, level, Mode.EXCLUSIVE, operand);
+  return page !== null && lockAct(call, page, operand) ? page : null;
 }
 
 /** Makes a locked, free page the TD's. Its contents are the caller's business. */
@@ -107,10 +121,11 @@ export function freePage(call: Call, td: Td, page: PamtEntry): void {
   releasePage(call, page);
 }
 
-/** `freePage`, without the child count. */
+/** `freePage`, without the child count. With an ACT, the caller has overwritten a large page already. */
 export function releasePage(call: Call, page: PamtEntry): void {
   call.reachPage(Access.WRITE, page.page);
   call.memory.release(page.page, page.pages);
+  if (call.has(Feature.ACT) && page.level === Level.SIZE_4K) overwrite(call, page.page);
   page.type = PageType.NDA;
 }
 

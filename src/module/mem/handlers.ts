@@ -13,6 +13,7 @@ import { memRangeUnblock } from "./range-unblock.js";
 import { memSeptAdd } from "./sept-add.js";
 import { memSeptRd } from "./sept-rd.js";
 import { memSeptRemove } from "./sept-remove.js";
+import { memSharedSeptWr } from "./shared-sept-wr.js";
 import { memTrack } from "./track.js";
 
 export const MEM_HANDLERS: Handlers = {
@@ -28,6 +29,7 @@ export const MEM_HANDLERS: Handlers = {
   "TDH.MEM.SEPT.ADD": memSeptAdd,
   "TDH.MEM.SEPT.RD": memSeptRd,
   "TDH.MEM.SEPT.REMOVE": memSeptRemove,
+  "TDH.MEM.SHARED.SEPT.WR": memSharedSeptWr,
   "TDH.MEM.TRACK": memTrack,
   "TDH.MEM.WR": memWr,
   "TDG.MEM.PAGE.ACCEPT": memPageAccept,

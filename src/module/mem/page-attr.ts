@@ -45,27 +45,38 @@ export function memPageAttrWr(call: Call): Status {
     return refuse(call, call.answer(Status.PAGE_SIZE_MISMATCH, entry.level));
   }
   if (!entry.is(call.leaf.septStates)) return fault(call, entry);
-  const results = [0, 0, 0, 0];
+  return changeAliases(call, entry);
+}
+
+function changeAliases(call: Call, entry: SeptEntry): Status {
+  const { td } = call;
+  const changes = new Map<number, number>();
+  const shown = [0, 0, 0, 0];
   let legal = true;
   for (let vm = 1; vm <= td.l2Vms; vm++) {
-    if (vmField(call, Reg.RDX, vm) === 0) continue;
+    const given = vmField(call, Reg.RDX, vm);
+    if (given === 0) continue;
     const old = attributesOf(call, td, entry, vm);
     const mask = vmField(call, Reg.R8, vm) & ~INVEPT;
-    results[vm] = (old & ~mask) | (vmField(call, Reg.RDX, vm) & mask) | GpaAttribute.VALID;
-    if ((results[vm] & GpaAttribute.PERMISSIONS) === 0) {
-      results[vm] = GpaAttribute.VALID;
-    } else if (!areLegalAttributes(results[vm])) {
-      results[vm] = old;
+    const wanted = (old & ~mask) | (given & mask) | GpaAttribute.VALID;
+    const present = (wanted & GpaAttribute.PERMISSIONS) !== 0;
+    if (present && !areLegalAttributes(wanted)) {
+      shown[vm] = old;
       legal = false;
-    } else if (old === 0 && !walkL2(call, td, entry, vm)) {
-      return missingTable(call, entry, vm);
+    } else if (present || old !== 0) {
+      if (old === 0 && !walkL2(call, td, entry, vm)) return missingTable(call, entry, vm);
+      shown[vm] = present ? wanted : GpaAttribute.VALID;
+      changes.set(vm, wanted);
+    } else {
+      // Intel's module echoes, mask or no mask, attributes that create no alias.
+      shown[vm] = given;
     }
   }
-  refuse(call, Status.SUCCESS);
-  for (const [vm, result] of results.entries()) setVmField(call, Reg.RDX, vm, result);
+  call.regs.clearRange(Reg.RCX, Reg.RDX);
+  for (const [vm, attributes] of shown.entries()) setVmField(call, Reg.RDX, vm, attributes);
   if (!legal) return call.answer(Status.PAGE_ATTR_INVALID, 0, "W and PWA need R, and bits 14:7 are reserved");
 
-  commit(call, entry, results);
+  commit(call, entry, changes);
   reportMapping(call, entry);
   return Status.SUCCESS;
 }
@@ -87,9 +98,9 @@ function areFieldsValid(call: Call): boolean {
 }
 
 /** The flush is this LP's alone. Other VCPUs keep their permissions until L1 invalidates them there. */
-function commit(call: Call, entry: SeptEntry, results: readonly number[]): void {
+function commit(call: Call, entry: SeptEntry, changes: ReadonlyMap<number, number>): void {
   const { aliases } = entry;
-  for (const [vm, result] of results.entries()) if (result !== 0) setAlias(call, entry, vm, result);
+  for (const [vm, attributes] of changes) setAlias(call, entry, vm, attributes);
   if (entry.aliases !== aliases) entry.storeAliases();
   for (let vm = 1; vm <= call.td.l2Vms; vm++) if ((vmField(call, Reg.R8, vm) & INVEPT) !== 0) call.cpu.tlb.flushVm(vm);
 }

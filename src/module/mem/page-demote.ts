@@ -1,14 +1,24 @@
-import { frameAfter, Level, Page, pagesAt } from "../../abi/addresses.js";
+import { frameAfter, Level, NO_FRAME, Page, pagesAt } from "../../abi/addresses.js";
+import { Feature } from "../../abi/features.js";
 import { Mode } from "../../abi/locks.js";
 import { Reg } from "../../abi/registers.js";
 import { SeptState, unblocked } from "../../abi/sept-states.js";
 import { PageType } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
 import type { Call } from "../call.js";
-import { assignZeroedPage, lockFreePage } from "../page-operands.js";
+import { assignZeroedPage, checkFreePage, tdmrFrame, walkPamt } from "../page-operands.js";
+import { isIntact, lockAct } from "../phymem/act.js";
 import { requireL2 } from "../sept/aliases.js";
 import type { SeptEntry } from "../sept/entry.js";
-import { hasTdrFlag, interrupt, isBlockedAndTracked, lockMapping, lockTdForGpa, targetPage } from "../sept/operands.js";
+import {
+  hasTdrFlag,
+  interrupt,
+  isBlockedAndTracked,
+  isRetiredTableTracked,
+  lockMapping,
+  lockTdForGpa,
+  targetPage,
+} from "../sept/operands.js";
 import { isOffered, markUnused, type Tables, tableRegister, UNUSED } from "../sept/tables.js";
 import type { PamtEntry } from "../state/pamt.js";
 import type { Td } from "../state/td.js";
@@ -22,7 +32,8 @@ export function memPageDemote(call: Call): Status {
   const entry = td && lockMapping(call, td, Level.SIZE_2M, Level.SIZE_1G, Mode.SHARED);
   if (!entry) return call.status;
   const large = targetPage(call, entry);
-  if (!isBlockedAndTracked(call, td, entry, large)) return call.status;
+  if (!isIntact(call, large)) return call.status;
+  if (!call.has(Feature.NON_BLOCKING_RESIZE) && !isBlockedAndTracked(call, td, entry, large)) return call.status;
   const tables = lockTables(call, td, entry, sparse);
   if (!tables) return call.status;
   // Intel's module fills each page before it knows that it can finish, and polls after each.
@@ -45,11 +56,20 @@ function lockTables(call: Call, td: Td, entry: SeptEntry, sparse: boolean): Tabl
   for (let vm = 0; vm <= td.l2Vms; vm++) {
     if (vm > 0 && !entry.isAliased(vm) && (sparse || !isOffered(call, vm))) continue;
     if (vm > 0 && !isOffered(call, vm)) return call.fail(Status.L2_SEPT_PAGE_NOT_PROVIDED, tableRegister(vm));
-    const table = lockFreePage(call, tableRegister(vm), Level.SIZE_4K, vm === 0 ? 0 : UNUSED);
+    const table = lockOffered(call, td, tableRegister(vm), vm === 0 ? 0 : UNUSED);
     if (!table || (vm > 0 && !requireL2(call, td, entry, vm))) return null;
     tables[vm] = table;
   }
   return tables;
+}
+
+/** A free page will do, and so will one that a PROMOTE with NO_TRACK retired from this TD's trees. */
+function lockOffered(call: Call, td: Td, reg: Reg, highFlags: number): PamtEntry | null {
+  const frame = tdmrFrame(call, call.regs.lo(reg), call.regs.hi(reg) & ~highFlags, Level.SIZE_4K, reg);
+  const page = frame === NO_FRAME ? null : walkPamt(call, frame, Level.SIZE_4K, Mode.EXCLUSIVE, reg);
+  if (page?.type !== PageType.TR) return page && checkFreePage(call, page, Level.SIZE_4K, reg);
+  if (page.owner !== td.frame) return call.fail(Status.PAGE_METADATA_INCORRECT, reg, "another TD retired the page");
+  return isRetiredTableTracked(call, td, page, reg) && lockAct(call, page, reg) ? page : null;
 }
 
 /** The large entry's lock keeps every walk away from the small ones. */
@@ -68,6 +88,8 @@ function splitEntries(call: Call, td: Td, entry: SeptEntry, tables: Tables): voi
   entry.state = unblocked(entry.state);
   for (const [vm, table] of tables.entries()) {
     if (!table) continue;
+    // A retired page never left the count.
+    if (table.type === PageType.TR) td.addChildren(-1);
     assignZeroedPage(call, td, table, PageType.EPT);
     if (vm === 0) {
       entry.splitInto(table.page);

@@ -1,4 +1,5 @@
 import { frameAfter, Level, Page, pagesAt } from "../../abi/addresses.js";
+import { Feature } from "../../abi/features.js";
 import { Mode } from "../../abi/locks.js";
 import { Reg } from "../../abi/registers.js";
 import { SeptStates } from "../../abi/sept-states.js";
@@ -7,31 +8,42 @@ import { Status } from "../../abi/statuses.js";
 import type { Call } from "../call.js";
 import { freePage, lockKnownPage } from "../page-operands.js";
 import type { SeptEntry } from "../sept/entry.js";
-import { interrupt, isBlockedAndTracked, lockMapping, lockTdForGpa, refuseAt, reportEntry } from "../sept/operands.js";
+import {
+  hasTdrFlag,
+  interrupt,
+  isBlockedAndTracked,
+  lockMapping,
+  lockTdForGpa,
+  refuseAt,
+  reportEntry,
+} from "../sept/operands.js";
 import { lockTable, reportDropped, reportNoTables, type Tables } from "../sept/tables.js";
 import type { PamtEntry } from "../state/pamt.js";
 import type { Td } from "../state/td.js";
 
-/** TDH.MEM.PAGE.PROMOTE: merges 512 pages that are alike and contiguous into one, and frees their Secure EPT pages. */
+const NO_TRACK = 1;
+
+/** TDH.MEM.PAGE.PROMOTE: merges 512 pages that are alike and contiguous into one, and drops their Secure EPT pages. */
 export function memPagePromote(call: Call): Status {
+  const flags = call.has(Feature.NON_BLOCKING_RESIZE) ? NO_TRACK : 0;
+  const noTrack = hasTdrFlag(call, flags);
   reportNoTables(call);
-  const td = lockTdForGpa(call, Mode.SHARED);
+  const td = lockTdForGpa(call, Mode.SHARED, flags);
   const entry = td && lockMapping(call, td, Level.SIZE_2M, Level.SIZE_1G, Mode.SHARED);
   const l1Table = entry && lockTable(call, td, entry, 0);
-  if (!l1Table || !isBlockedAndTracked(call, td, entry, l1Table)) return call.status;
+  if (!l1Table || !(noTrack || isBlockedAndTracked(call, td, entry, l1Table))) return call.status;
   const children = call.locks.mark;
   if (!lockChildren(call, entry)) return call.status;
   const tables: Tables = [l1Table];
   for (let vm = 1; vm <= td.l2Vms; vm++) {
     if (!entry.isAliased(vm)) continue;
-    if (call.poll()) return interrupt(call, td, Status.INTERRUPTED_RESTARTABLE, false);
+    if (call.poll()) return interrupt(call, td, Status.INTERRUPTED_RESTARTABLE, noTrack);
     const table = lockTable(call, td, entry, vm);
     if (!table) return call.status;
     if (!areAliasesAlike(call, entry, table)) return refuseMerge(call, entry, `the aliases of VM ${vm} differ`);
     tables[vm] = table;
   }
-  if (call.poll()) return interrupt(call, td, Status.INTERRUPTED_RESTARTABLE, false);
-  // Read again, as Intel's module does, so a host-priority flag that has been set since goes into the large entry.
+  if (call.poll()) return interrupt(call, td, Status.INTERRUPTED_RESTARTABLE, noTrack);
   const first = call.otherEntry.bind(entry.target, 0, entry.level - 1);
   const large = lockKnownPage(call, first.target, entry.level, Mode.EXCLUSIVE, Reg.RCX);
   if (!large) return call.status;
@@ -40,11 +52,8 @@ export function memPagePromote(call: Call): Status {
   mergeEntries(call, entry, first, tables);
   // The small entries stay locked for good, which stops whoever has already walked to one.
   call.locks.forget(children);
-  for (const [vm, table] of tables.entries()) {
-    if (!table) continue;
-    freePage(call, td, table);
-    reportDropped(call, vm, table);
-  }
+  call.tableGuard.drain(l1Table.page);
+  dropTables(call, td, tables, noTrack);
   return Status.SUCCESS;
 }
 
@@ -57,7 +66,7 @@ function lockChildren(call: Call, entry: SeptEntry): boolean {
   const child = call.otherEntry;
   let [first, state, control] = [entry.target, entry.state, 0];
   for (let i = 0; i < Page.ENTRIES; i++) {
-    if (!call.lockEntry(child.point(entry.target, i, entry.level - 1), Reg.RCX)) {
+    if (!call.lockKeptEntry(child.point(entry.target, i, entry.level - 1), Reg.RCX)) {
       reportEntry(call, entry);
       return false;
     }
@@ -102,5 +111,21 @@ function mergeEntries(call: Call, entry: SeptEntry, first: SeptEntry, tables: Ta
     if (first.isAliased(vm)) call.l2Entry(vm).store(first.state, first.target, attributes);
     else call.l2Entry(vm).free();
   }
+  // As in Intel's module, a host-priority flag that the first small entry has got by now goes into the large one.
+  first.read();
   entry.copy(first).store();
+}
+
+/** A VCPU may still be walking through a page that was not tracked, so it stays the TD's until this epoch has drained. */
+function dropTables(call: Call, td: Td, tables: Tables, noTrack: boolean): void {
+  for (const [vm, table] of tables.entries()) {
+    if (!table) continue;
+    reportDropped(call, vm, table);
+    if (noTrack) {
+      table.bepoch = td.epoch.current();
+      table.type = PageType.TR;
+    } else {
+      freePage(call, td, table);
+    }
+  }
 }

@@ -6,7 +6,7 @@ import { PageType } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
 import { Access } from "../../checkpoint/checkpoint.js";
 import type { Call } from "../call.js";
-import { lockFreePage, lockKnownPage, releasePage } from "../page-operands.js";
+import { lockFreePage, lockPageToFree, releasePage } from "../page-operands.js";
 import { updateAliases } from "../sept/aliases.js";
 import { isBlockedAndTracked, lockMapping, lockTdForGpa } from "../sept/operands.js";
 
@@ -16,7 +16,7 @@ export function memPageRelocate(call: Call): Status {
   const entry = td && lockMapping(call, td, Level.SIZE_4K, Level.SIZE_4K, Mode.SHARED);
   if (!entry) return call.status;
   if (call.regs.number(Reg.R8) === addressOf(entry.target)) return call.invalid(Reg.R8, "the page is there already");
-  const old = lockKnownPage(call, entry.target, Level.SIZE_4K, Mode.EXCLUSIVE, Reg.RCX);
+  const old = lockPageToFree(call, entry.target, Level.SIZE_4K, Reg.RCX);
   if (!old || !isBlockedAndTracked(call, td, entry, old)) return call.status;
   const page = lockFreePage(call, Reg.R8);
   if (!page) return call.status;

@@ -1,6 +1,6 @@
 import { Level } from "../../abi/addresses.js";
 import { Mode } from "../../abi/locks.js";
-import { GpaAttribute, SeptState, SeptStates } from "../../abi/sept-states.js";
+import { blocked, GpaAttribute, SeptStates } from "../../abi/sept-states.js";
 import { Status } from "../../abi/statuses.js";
 import type { Call } from "../call.js";
 import { updateAliases } from "../sept/aliases.js";
@@ -15,13 +15,12 @@ export function memRangeBlock(call: Call): Status {
   if (entry.is(SeptStates.ANY_BLOCKED)) return refuseAt(call, entry, Status.GPA_RANGE_ALREADY_BLOCKED);
   if (!entry.is(call.leaf.septStates)) return refuseAt(call, entry, Status.EPT_ENTRY_STATE_INCORRECT);
 
-  const pending = entry.is(SeptStates.ANY_PENDING);
-  if (entry.is(SeptStates.LEAF)) entry.state = pending ? SeptState.PENDING_BLOCKED : SeptState.BLOCKED;
-  else entry.state = SeptState.NL_BLOCKED;
+  entry.state = blocked(entry.state);
   entry.acceptProgress = 0;
   entry.store();
   // Intel's module saves the permissions in force, and a pending page's aliases have none: they lose their own.
-  if (entry.aliases !== 0) updateAliases(call, td, entry, pending ? ~GpaAttribute.PERMISSIONS : -1);
+  if (entry.aliases !== 0)
+    updateAliases(call, td, entry, entry.is(SeptStates.ANY_PENDING) ? ~GpaAttribute.PERMISSIONS : -1);
   // The epoch is read after the store. Otherwise a VCPU could enter in the next one and cache the entry still open.
   targetPage(call, entry).bepoch = td.epoch.current();
   return Status.SUCCESS;

@@ -3,6 +3,7 @@ import { Mode } from "../../abi/locks.js";
 import { unblocked } from "../../abi/sept-states.js";
 import { Status } from "../../abi/statuses.js";
 import type { Call } from "../call.js";
+import { isIntact } from "../phymem/act.js";
 import { updateAliases } from "../sept/aliases.js";
 import { isBlockedAndTracked, lockMapping, lockTdForGpa, targetPage } from "../sept/operands.js";
 
@@ -10,7 +11,8 @@ import { isBlockedAndTracked, lockMapping, lockTdForGpa, targetPage } from "../s
 export function memRangeUnblock(call: Call): Status {
   const td = lockTdForGpa(call, Mode.SHARED);
   const entry = td && lockMapping(call, td, Level.SIZE_4K, td.rootLevel, Mode.EXCLUSIVE);
-  if (!entry || !isBlockedAndTracked(call, td, entry, targetPage(call, entry))) return call.status;
+  const page = entry && targetPage(call, entry);
+  if (!page || !isIntact(call, page) || !isBlockedAndTracked(call, td, entry, page)) return call.status;
 
   entry.state = unblocked(entry.state);
   updateAliases(call, td, entry);

@@ -1,11 +1,13 @@
 import { Level, NO_FRAME } from "../../abi/addresses.js";
 import { Mode } from "../../abi/locks.js";
 import { Reg } from "../../abi/registers.js";
-import { PageType } from "../../abi/states.js";
+import { isIn, PageType } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
 import type { Call } from "../call.js";
 import { tdmrFrame, walkPamt } from "../page-operands.js";
 import type { PamtEntry } from "../state/pamt.js";
+
+const HAVE_BEPOCH = (1 << PageType.REG) | (1 << PageType.EPT) | (1 << PageType.TR) | (1 << PageType.PR);
 
 /** Locks the page of whatever size that contains RCX, and clears the outputs that RDMD and RECLAIM share. */
 export function lockAnyPage(call: Call, mode: Mode): PamtEntry | null {
@@ -28,6 +30,6 @@ export function phymemPageRdmd(call: Call): Status {
   if (!page) return call.status;
 
   reportPage(call, page);
-  if (page.type === PageType.REG || page.type === PageType.EPT) call.regs.set(Reg.R9, page.bepoch64);
+  if (isIn(page.type, HAVE_BEPOCH)) call.regs.set(Reg.R9, page.bepoch64);
   return Status.SUCCESS;
 }

@@ -49,7 +49,7 @@ export function setAlias(call: Call, entry: SeptEntry, vm: number, attributes: n
 export function attributesOf(call: Call, td: Td, entry: SeptEntry, vm: number): number {
   if (!entry.isAliased(vm)) return 0;
   const alias = aliasOf(call, td, entry, vm);
-  return GpaAttribute.VALID | (alias.state === L2State.NL_MAPPED ? GpaAttribute.PERMISSIONS : alias.attributes);
+  return GpaAttribute.VALID | (alias.isTable ? GpaAttribute.PERMISSIONS : alias.attributes);
 }
 
 /** VM `vm`'s 16 bits of a register that has as many for each VM. */

@@ -1,4 +1,4 @@
-import { type Frame, type Gpa, NO_FRAME, Page, pagesAt } from "../../abi/addresses.js";
+import { type Frame, type Gpa, Level, NO_FRAME, Page, pagesAt } from "../../abi/addresses.js";
 import { SeptState, SeptStates } from "../../abi/sept-states.js";
 import { isIn } from "../../abi/states.js";
 import { Access, type Seam } from "../../checkpoint/checkpoint.js";
@@ -68,9 +68,13 @@ export class SeptEntry {
   walk(root: Frame, rootLevel: number): boolean {
     let table = root;
     for (let level = rootLevel; ; level--) {
+      const above = this.words;
+      const aboveAt = baseOf(this.table) + this.offset + Word.MAPPING;
       this.bind(table, indexAt(this.gpaLo, this.gpaHi, level), level);
       if (level === this.wantedLevel) return true;
       if (this.state !== SeptState.NL_MAPPED) return false;
+      // PROMOTE may have discarded this table, and if its page has been reused, the entry could lead anywhere.
+      if (level === Level.SIZE_2M && !leadsTo(above[aboveAt], table)) return this.walk(root, rootLevel);
       table = this.target;
     }
   }
@@ -116,6 +120,10 @@ export class SeptEntry {
 
   set target(frame: Frame) {
     this.mapping = (frame << 4) | this.state;
+  }
+
+  leadsTo(table: Frame): boolean {
+    return leadsTo(this.mapping, table);
   }
 
   /** Of a leaf of any size: the 4 KiB page that the GPA falls in. */
@@ -216,6 +224,10 @@ export class SeptEntry {
     this.store();
     locks.forget(this.mark);
   }
+}
+
+function leadsTo(mapping: number, table: Frame): boolean {
+  return mapping >>> 4 === table && isIn(mapping & 0xf, SeptStates.NON_LEAF);
 }
 
 export function indexAt(gpaLo: number, gpaHi: number, level: number): number {

@@ -4,7 +4,7 @@ import { Reg } from "../../abi/registers.js";
 import { PUBLIC_SEPT_STATE, SeptState, SeptStates } from "../../abi/sept-states.js";
 import { isIn, OpStates } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
-import type { Call } from "../call.js";
+import type { Call, OperandId } from "../call.js";
 import type { PamtEntry } from "../state/pamt.js";
 import { TD_LOCKS, type Td } from "../state/td.js";
 import { lockTd } from "../td-operands.js";
@@ -27,22 +27,27 @@ export function hasTdrFlag(call: Call, flag: number): boolean {
 }
 
 /** Ends a call that is to be made again, with RCX and RDX as they came. `flag` is bit 0 of RDX. */
-export function interrupt(call: Call, td: Td, status: Status, flag: boolean): Status {
+export function interrupt(call: Call, td: Td, status: Status, flag = false): Status {
   const { regs, entry } = call;
   regs.setWords(Reg.RCX, entry.gpaLo | entry.wantedLevel, entry.gpaHi);
   regs.setNumber(Reg.RDX, addressOf(td.frame) + Number(flag));
   return status;
 }
 
-/** Splits the operand that `call.entry` is aimed at into a GPA and a level, and checks both. */
+/** `splitMapping`, for a GPA that must be private. */
 export function checkMapping(call: Call, td: Td, minLevel: number, maxLevel: number): SeptEntry | null {
+  if (td.isPrivate(call.entry.gpaHi)) return splitMapping(call, minLevel, maxLevel);
+  return call.fail(Status.OPERAND_INVALID, Reg.RCX, "the GPA is not a private one");
+}
+
+/** Splits the operand that `call.entry` is aimed at into a GPA and a level, and checks the level and the alignment. */
+export function splitMapping(call: Call, minLevel: number, maxLevel: number): SeptEntry | null {
   const { entry } = call;
   const { gpaHi } = entry;
   const level = entry.gpaLo & 7;
   const gpaLo = entry.gpaLo & ~7;
   if (level < minLevel || level > maxLevel)
     return call.fail(Status.OPERAND_INVALID, Reg.RCX, "the level is out of range");
-  if (!td.isPrivate(gpaHi)) return call.fail(Status.OPERAND_INVALID, Reg.RCX, "the GPA is not a private one");
   if (!isAligned(gpaLo, gpaHi, 12 + 9 * level)) {
     return call.fail(Status.OPERAND_INVALID, Reg.RCX, "the GPA is not aligned to its level");
   }
@@ -91,6 +96,17 @@ export function isBlockedAndTracked(call: Call, td: Td, entry: SeptEntry, page: 
       Reg.RCX,
       "a VCPU has been inside since the block, or no TRACK followed it",
     );
+  return false;
+}
+
+/** Checks that no VCPU can still walk through a PT_TR page. */
+export function isRetiredTableTracked(call: Call, td: Td, page: PamtEntry, operand: OperandId): boolean {
+  if (!isIn(td.opState, OpStates.TLB_TRACKING_REQUIRED) || td.epoch.isTracked(page.bepoch)) return true;
+  call.answer(
+    Status.TLB_TRACKING_NOT_DONE,
+    operand,
+    "a VCPU has been inside since the PROMOTE, or no TRACK followed it",
+  );
   return false;
 }
 

@@ -1,9 +1,8 @@
 import { Level, NULL_PA } from "../../abi/addresses.js";
-import { Mode } from "../../abi/locks.js";
 import { Reg } from "../../abi/registers.js";
 import { TdLimit } from "../../abi/td-config.js";
 import type { Call } from "../call.js";
-import { lockKnownPage } from "../page-operands.js";
+import { lockPageToFree } from "../page-operands.js";
 import type { PamtEntry } from "../state/pamt.js";
 import type { Td } from "../state/td.js";
 import { aliasOf } from "./aliases.js";
@@ -34,13 +33,19 @@ export function markUnused({ regs }: Call, vm: number, unused = true): void {
 /** Locks the page that a non-leaf entry leads to in VM `vm`'s tree. */
 export function lockTable(call: Call, td: Td, entry: SeptEntry, vm: number): PamtEntry | null {
   const { target } = vm === 0 ? entry : aliasOf(call, td, entry, vm);
-  return lockKnownPage(call, target, Level.SIZE_4K, Mode.EXCLUSIVE, Reg.RCX);
+  return lockPageToFree(call, target, Level.SIZE_4K, Reg.RCX);
 }
 
 /** Version 1 of a leaf that drops pages names none until it has succeeded. */
 export function reportNoTables(call: Call): void {
   if (call.version === 0) return;
   for (let vm = 1; vm <= TdLimit.L2_VMS; vm++) call.regs.set(tableRegister(vm), NULL_PA);
+}
+
+/** What such a leaf has done to its outputs by the time that it refuses a version. */
+export function presetSeptOutputs(call: Call): void {
+  call.regs.clearRange(Reg.RCX, Reg.RDX);
+  if (call.leaf.name === "TDH.MEM.PAGE.PROMOTE" || call.leaf.name === "TDH.MEM.SEPT.REMOVE") reportNoTables(call);
 }
 
 export function reportDropped(call: Call, vm: number, table: PamtEntry): void {
