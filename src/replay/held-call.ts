@@ -3,6 +3,7 @@ import { type LockKind, Mode } from "../abi/locks.js";
 import { LOCKS } from "../abi/names.js";
 import { Platform } from "../api/platform.js";
 import type { SharedMachine } from "../hw/machine.js";
+import { noteNewMachine } from "./collector.js";
 import { type Answer, perform, type SavedValues } from "./perform.js";
 import type { HoldPoint, LpStep } from "./schema.js";
 
@@ -19,10 +20,13 @@ export interface HeldCallJob {
   readonly hold: HoldPoint;
   readonly saved: SavedValues;
   readonly signal: Int32Array;
+  /** Whether the thread's last job was on another machine. */
+  readonly isNewMachine: boolean;
 }
 
 /** Makes a call on a worker thread, which can stop in the middle of a leaf and keep its locks. */
-export default function runHeldCall({ machine, step, hold, saved, signal }: HeldCallJob): Answer {
+export default function runHeldCall({ machine, step, hold, saved, signal, isNewMachine }: HeldCallJob): Answer {
+  if (isNewMachine) noteNewMachine();
   const platform = new Platform(machine);
   let remaining = hold.nth ?? 1;
   platform.machine.seam.listener = {

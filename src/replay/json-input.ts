@@ -103,7 +103,13 @@ function requirement(issue: z.core.$ZodIssue, value: unknown, parent: z.ZodType 
 }
 
 function oneOf(allowed: readonly unknown[], value: unknown): string {
-  const hint = typeof value === "string" ? suggestion(value, allowed.map(String)) : "";
+  const hint =
+    typeof value === "string"
+      ? suggestion(
+          value,
+          allowed.filter((each) => typeof each === "string"),
+        )
+      : "";
   if (hint !== "") return `cannot be ${quote(value)}${hint}`;
   return `must be ${allowed.length > 1 ? "one of " : ""}${allowed.map(quote).join(", ")}, not ${quote(value)}`;
 }

@@ -1,10 +1,12 @@
 import { InputError } from "../abi/errors.js";
-import { isGuestLeaf } from "../abi/leaves.js";
 import { REGISTER_BY_NAME, REGISTER_NAMES, Reg } from "../abi/registers.js";
+import { suggestion } from "../abi/suggest.js";
 import { IPI_VECTOR } from "../abi/vmx.js";
 import { INSTRUCTIONS } from "../lp/instructions.js";
 import type { Processor } from "../lp/processor.js";
 import { OUTCOME_NAMES, Outcome, type OutcomeName } from "../module/outcome.js";
+import { quote } from "./json-input.js";
+import { TRACE_LIMITS } from "./limits.js";
 import type { LpStep, RegisterList, Step } from "./schema.js";
 
 /** What a step gave. */
@@ -19,12 +21,11 @@ export interface Answer {
 
 export type SavedValues = ReadonlyMap<string, bigint>;
 
-const MAX_REPEATS = 1 << 20;
-
 export function resolveValue(value: bigint | string, saved: SavedValues): bigint {
   const resolved = typeof value === "bigint" ? value : saved.get(value.slice(1));
-  if (resolved === undefined) throw new InputError(`nothing has been saved as ${value}`);
-  return resolved;
+  if (resolved !== undefined) return resolved;
+  const names = [...saved.keys()].map((name) => `$${name}`);
+  throw new InputError(`nothing has been saved as ${quote(value)}${suggestion(String(value), names)}`);
 }
 
 export function registerEntries(list: RegisterList | undefined, saved: SavedValues): [Reg, bigint][] {
@@ -43,14 +44,19 @@ export function perform(lp: Processor, step: LpStep, saved: SavedValues): Answer
     outcome: OUTCOME_NAMES[outcome],
     event: lp.call.event === Outcome.RETURNED ? null : OUTCOME_NAMES[lp.call.event],
     regs: REGISTER_NAMES.map((_, reg) => lp.regs.get(reg)),
-    hex: step.op === "guest-read" ? bytes.toString("hex") : null,
+    hex: step.op === "guest-read" && outcome === Outcome.RETURNED ? bytes.toString("hex") : null,
     reason: lp.call.reason,
   };
 }
 
+/** How many bytes a read asks for. */
+export function lengthOf(read: { readonly len?: number; readonly hex?: string }): number {
+  return read.len ?? (read.hex ?? "").length / 2;
+}
+
 function accessedBytes(step: LpStep): Buffer {
   if (step.op === "guest-write") return Buffer.from(step.hex, "hex");
-  return Buffer.alloc(step.op === "guest-read" ? (step.len ?? (step.hex ?? "").length / 2) : 0);
+  return Buffer.alloc(step.op === "guest-read" ? lengthOf(step) : 0);
 }
 
 function act(lp: Processor, step: LpStep, saved: SavedValues, bytes: Buffer): Outcome {
@@ -86,21 +92,17 @@ function act(lp: Processor, step: LpStep, saved: SavedValues, bytes: Buffer): Ou
 
 function repeatSeamcall(lp: Processor, step: Extract<Step, { op: "seamcall" }>, saved: SavedValues): Outcome {
   const wanted = registerEntries(step.until, saved);
-  for (let repeats = 0; repeats < MAX_REPEATS; repeats++) {
+  for (let repeats = 0; repeats < TRACE_LIMITS.untilRepeats; repeats++) {
     loadCall(lp, step, saved);
     const outcome = lp.seamcall();
     const failed = outcome !== Outcome.RETURNED || lp.regs.hi(Reg.RAX) < 0;
     if (failed || wanted.every(([reg, value]) => lp.regs.get(reg) === value)) return outcome;
   }
-  throw new InputError(`"until" was not met in ${MAX_REPEATS} calls`);
+  throw new InputError(`"until" was not met in the limit of ${TRACE_LIMITS.untilRepeats} calls`);
 }
 
 function loadCall(lp: Processor, step: Extract<Step, { op: "seamcall" | "tdcall" }>, saved: SavedValues): void {
   const { leaf } = step;
-  if ((leaf === undefined) === (step.in?.rax === undefined))
-    throw new InputError('a call needs either "leaf" or "rax" in "in"');
-  if (leaf !== undefined && isGuestLeaf(leaf.name) !== (step.op === "tdcall"))
-    throw new InputError(`${leaf.name} is no ${step.op}`);
   loadInputs(lp, step.in, saved);
   if (leaf !== undefined) lp.regs.setWords(Reg.RAX, leaf.number | ((step.version ?? 0) << 16), 0);
 }

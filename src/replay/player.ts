@@ -1,10 +1,19 @@
 import { InputError } from "../abi/errors.js";
 import { REGISTER_BY_NAME, type Reg } from "../abi/registers.js";
 import { createPlatform, type Platform } from "../api/platform.js";
-import { compare, compareBytes, type Difference, describeAnswer } from "./compare.js";
+import { noteNewMachine } from "./collector.js";
+import { compare, type Difference } from "./compare.js";
 import type { ParkedCalls } from "./parked-calls.js";
-import { type Answer, perform } from "./perform.js";
-import type { Expectation, Header, LpStep, Step } from "./schema.js";
+import { type Answer, lengthOf, perform } from "./perform.js";
+import type { Expectation, Header, LpStep, SingleStep } from "./schema.js";
+
+/** What came of a step. */
+export type Effect =
+  | { readonly kind: "done" | "held" }
+  | { readonly kind: "read"; readonly hex: string }
+  | { readonly kind: "answered"; readonly answer: Answer };
+
+const DONE: Effect = { kind: "done" };
 
 /** Takes a platform through a trace's steps, one at a time. */
 export class Player {
@@ -15,63 +24,69 @@ export class Player {
     header: Header,
     private readonly parked: ParkedCalls,
   ) {
+    noteNewMachine();
     this.platform = createPlatform({ profile: header.profile, features: header.features });
   }
 
   /** Returns how the step's result differs from what it expects, or null. */
-  async play(step: Exclude<Step, { op: "include" | "parallel" }>): Promise<Difference | null> {
+  async play(step: SingleStep): Promise<Difference | null> {
+    return compare(step, await this.take(step), this.saved);
+  }
+
+  /** Takes a step, whatever it expects. */
+  async take(step: SingleStep): Promise<Effect> {
     const { platform } = this;
     switch (step.op) {
       case "write":
         platform.write(step.pa, Buffer.from(step.hex, "hex"));
-        return null;
+        return DONE;
       case "read":
-        return compareBytes(step.hex, Buffer.from(platform.read(step.pa, step.hex.length / 2)).toString("hex"));
+        return { kind: "read", hex: Buffer.from(platform.read(step.pa, lengthOf(step))).toString("hex") };
       case "xor": {
         const flips = Buffer.from(step.hex, "hex");
         platform.write(
           step.pa,
           platform.read(step.pa, flips.length).map((byte, i) => byte ^ flips[i]),
         );
-        return null;
+        return DONE;
       }
       case "fill":
         platform.fill(step.pa, step.len, step.byte);
-        return null;
+        return DONE;
       case "copy":
         platform.write(step.to, platform.read(step.pa, step.len));
-        return null;
+        return DONE;
       case "pending-interrupt":
         platform.processors.get(step.lp).cpu.interrupts.force(step.on);
-        return null;
+        return DONE;
       case "wait":
         platform.advanceTime(step.usec);
-        return null;
+        return DONE;
       case "entropy":
         platform.setEntropy(step.on);
-        return null;
+        return DONE;
       case "reload-module":
         platform.reloadModule();
-        return null;
+        return DONE;
       case "resume":
-        return this.judge(step, await this.parked.resume(step.lp));
+        return this.answered(step, await this.parked.resume(step.lp));
       default:
-        return this.playOnLp(step);
+        return this.takeOnLp(step);
     }
   }
 
-  private async playOnLp(step: LpStep): Promise<Difference | null> {
-    const lp = this.platform.processors.get(step.lp);
-    if (this.parked.has(step.lp)) throw new InputError(`LP ${step.lp} is holding a lock, and can only resume`);
+  private async takeOnLp(step: LpStep): Promise<Effect> {
+    if (this.parked.has(step.lp)) throw new InputError(`LP ${step.lp} is held at a lock, and can only resume`);
     const hold = "hold" in step ? step.hold : undefined;
-    if (hold === undefined) return this.judge(step, perform(lp, step, this.saved));
+    if (hold === undefined)
+      return this.answered(step, perform(this.platform.processors.get(step.lp), step, this.saved));
     const answer = await this.parked.start({ machine: this.platform.machine.shared, step, hold, saved: this.saved });
-    return answer && { expected: `parked at ${hold.lock}`, actual: describeAnswer(answer, true) };
+    return answer === null ? { kind: "held" } : { kind: "answered", answer };
   }
 
-  private judge(step: Expectation & { op: string }, answer: Answer): Difference | null {
+  private answered(step: Expectation, answer: Answer): Effect {
     for (const [name, as] of Object.entries(step.save ?? {}))
       this.saved.set(as, answer.regs[REGISTER_BY_NAME.get(name) as Reg]);
-    return compare(step, answer, this.saved);
+    return { kind: "answered", answer };
   }
 }

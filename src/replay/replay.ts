@@ -1,10 +1,10 @@
-import { readdirSync, statSync } from "node:fs";
-import { join } from "node:path";
 import { InputError, Violation } from "../abi/errors.js";
 import type { Difference } from "./compare.js";
 import { ParkedCalls } from "./parked-calls.js";
+import { located } from "./parse-line.js";
 import { Player } from "./player.js";
-import { type Line, TraceReader } from "./read-trace.js";
+import { findTraces, type Line, type Trace, TraceReader } from "./read-trace.js";
+import type { Header } from "./schema.js";
 
 export interface Mismatch extends Difference {
   /** The trace that was replayed. `file` differs from it if the step was included. */
@@ -24,49 +24,76 @@ export interface ReplayResult {
   readonly mismatches: readonly Mismatch[];
 }
 
-/** The traces that a path names: itself, or those in a folder and below it. */
-export function findTraces(path: string): string[] {
-  const stats = statSync(path, { throwIfNoEntry: false });
-  if (stats === undefined) throw new InputError(`${path}: no such file or folder`);
-  if (!stats.isDirectory()) return [path];
-  const names = readdirSync(path, { recursive: true, encoding: "utf8" }).filter((name) => /\.jsonl(\.gz)?$/.test(name));
-  if (names.length === 0) throw new InputError(`${path}: the folder has no .jsonl or .jsonl.gz files`);
-  return names.sort().map((name) => join(path, name));
+/** Takes a step, and says what is wrong with its result. */
+export type Judge = (player: Player, line: Line) => Promise<Difference | null>;
+
+/** The judge that holds each step to what it expects. */
+export async function check(player: Player, { step }: Line): Promise<Difference | null> {
+  if (step.op === "parallel") throw new InputError("a parallel step cannot be replayed");
+  return player.play(step);
+}
+
+/** Plays traces one after another on the same threads, and keeps count. */
+export class Replay {
+  readonly reader = new TraceReader();
+  readonly parked = new ParkedCalls();
+  readonly mismatches: Mismatch[] = [];
+  private traces = 0;
+  private steps = 0;
+
+  get result(): ReplayResult {
+    const { traces, steps, mismatches } = this;
+    return { traces, failed: mismatches.length, steps, mismatches };
+  }
+
+  /** Powers a platform on for the next trace. */
+  async begin(header: Header): Promise<Player> {
+    await this.parked.abandon();
+    this.traces++;
+    return new Player(header, this.parked);
+  }
+
+  /** Returns whether the trace played to its end. */
+  async play(trace: Trace, judge: Judge): Promise<boolean> {
+    const mismatch = await this.playLines(await this.begin(trace.header), trace, judge);
+    if (mismatch !== null) this.mismatches.push(mismatch);
+    return mismatch === null;
+  }
+
+  /** Stops at the first mismatch. */
+  async playLines(player: Player, trace: Pick<Trace, "file" | "lines">, judge: Judge): Promise<Mismatch | null> {
+    for (const each of trace.lines) {
+      const { file, line, step } = each;
+      let difference: Difference | null;
+      this.steps++;
+      try {
+        difference = await judge(player, each);
+      } catch (error) {
+        if (!(error instanceof Violation)) throw located(error, `${file}:${line}`);
+        difference = { expected: "no violation", actual: error.message };
+      }
+      if (difference === null) continue;
+      const name = ("leaf" in step && step.leaf?.name) || step.op;
+      return { trace: trace.file, file, line, step: name, note: step.note ?? null, ...difference };
+    }
+    return null;
+  }
+}
+
+/** Gives `work` a `Replay`, and stops its threads afterwards. */
+export async function withReplay(work: (run: Replay) => Promise<void>): Promise<ReplayResult> {
+  const run = new Replay();
+  try {
+    await work(run);
+    return run.result;
+  } finally {
+    await run.parked.close();
+  }
 }
 
 /** Checks the simulator against traces. */
-export async function replay(paths: readonly string[]): Promise<ReplayResult> {
-  const files = paths.flatMap(findTraces);
-  const reader = new TraceReader();
-  const parked = new ParkedCalls();
-  const mismatches: Mismatch[] = [];
-  let steps = 0;
-  try {
-    for (const file of files) {
-      const trace = reader.read(file);
-      const player = new Player(trace.header, parked);
-      for (const { file, line, step } of trace.lines) {
-        steps++;
-        const difference = await playLine(player, { file, line, step });
-        if (difference === null) continue;
-        const name = ("leaf" in step && step.leaf?.name) || step.op;
-        mismatches.push({ trace: trace.file, file, line, step: name, note: step.note ?? null, ...difference });
-        break;
-      }
-      await parked.abandon();
-    }
-  } finally {
-    await parked.close();
-  }
-  return { traces: files.length, failed: mismatches.length, steps, mismatches };
-}
-
-async function playLine(player: Player, { file, line, step }: Line): Promise<Difference | null> {
-  try {
-    if (step.op === "include" || step.op === "parallel") throw new InputError(`a ${step.op} step cannot be replayed`);
-    return await player.play(step);
-  } catch (error) {
-    if (error instanceof Violation) return { expected: "no violation", actual: error.message };
-    throw error instanceof InputError ? new InputError(`${file}:${line}: ${error.message}`) : error;
-  }
+export function replay(paths: readonly string[]): Promise<ReplayResult> {
+  return withReplay(async (run) => {
+    for (const file of paths.flatMap(findTraces)) await run.play(run.reader.read(file), check);
+  });
 }

@@ -1,36 +1,60 @@
 import { z } from "zod";
+import { Page } from "../abi/addresses.js";
 import { findLeaf, LEAVES, type LeafSpec } from "../abi/leaves.js";
 import { LOCKS } from "../abi/names.js";
-import { REGISTER_NAMES } from "../abi/registers.js";
+import { REGISTER_NAMES, type RegisterName } from "../abi/registers.js";
 import { suggestion } from "../abi/suggest.js";
+import { REFERENCE } from "../hw/config.js";
 import { OUTCOME_NAMES } from "../module/outcome.js";
+import { quote } from "./json-input.js";
+import { TRACE_LIMITS } from "./limits.js";
 
 export const TRACE_FORMAT = 1;
 
-const quad = z.string().regex(/^0x[0-9a-f]{1,16}$/i, 'must be a string of up to 16 hex digits, such as "0x1f"');
-const address = quad.transform((text) => BigInt(text));
+const QUAD = /^0x[0-9a-f]{1,16}$/i;
+const QUAD_RULE = 'must be a string of up to 16 hex digits, such as "0x1f"';
+
+/** Every way in which `read` fails is told as `rule`. */
+function scalar<Value>(read: (json: unknown) => Value | undefined, rule: string): z.ZodType<Value> {
+  return z.unknown().transform((json, context): Value => {
+    const value = read(json);
+    if (value === undefined) context.addIssue(`${rule}, not ${quote(json)}`);
+    return value ?? z.NEVER;
+  });
+}
+
+function readQuad(json: unknown): bigint | undefined {
+  return typeof json === "string" && QUAD.test(json) ? BigInt(json) : undefined;
+}
+
+function readWord(json: unknown): number | undefined {
+  const value = typeof json === "number" ? json : Number(readQuad(json));
+  return value >>> 0 === value ? value : undefined;
+}
+
+function byRegister<Value extends z.ZodType>(value: Value): z.ZodType<Partial<Record<RegisterName, z.output<Value>>>> {
+  return z.strictObject(Object.fromEntries(REGISTER_NAMES.map((name) => [name, value.optional()])));
+}
+
+const address = scalar(readQuad, QUAD_RULE);
 /** A value, or `$` and a name under which one was saved. */
-const operand = z.union(
-  [address, z.string().regex(/^\$./)],
-  'must be a "0x…" string of up to 16 hex digits, or "$name"',
+const operand = scalar(
+  (json) => (typeof json === "string" && /^\$./.test(json) ? json : readQuad(json)),
+  `${QUAD_RULE}, or "$name"`,
 );
-const registers = z.partialRecord(z.enum(REGISTER_NAMES), operand);
-const bytes = z.string().regex(/^([0-9a-f]{2})*$/i, "must be pairs of hex digits");
-const lp = z.int().min(0);
-const length = z
-  .int()
-  .min(0)
-  .max(2 ** 28);
-const word = z.union([z.int().min(0).max(0xffffffff), quad.transform(Number)]);
+const registers = byRegister(operand);
+const bytes = z
+  .string()
+  .refine((hex) => hex.length % 2 === 0 && !/[^0-9a-f]/i.test(hex), "must be pairs of hex digits");
+const upTo = (most: number): z.ZodInt => z.int().min(0).max(most);
+const lp = upTo(REFERENCE.lps - 1);
+const length = upTo(TRACE_LIMITS.transferBytes);
+const word = scalar(readWord, 'must be a whole number or a "0x…" string of at most 32 bits');
 const leaf = z.string().transform((name, context): LeafSpec => {
   const found = findLeaf(name);
+  const known = (): string[] => LEAVES.map((each) => each.name);
   if (found === undefined)
-    context.addIssue(
-      `is no leaf${suggestion(
-        name,
-        LEAVES.map((known) => known.name),
-      )}`,
-    );
+    context.addIssue(`cannot be ${quote(name)}${suggestion(name.replaceAll("_", "."), known())}`);
   return found ?? z.NEVER;
 });
 
@@ -43,6 +67,12 @@ const hold = z.strictObject({
 
 const remarks = { note: z.string().optional(), status: z.string().optional() };
 const flag = z.literal(true).optional();
+
+/** The outcomes that are given as `true`. */
+export const OUTCOME_FLAGS = ["entered", "ve", "gp", "ud", "pf", "df", "interrupted", "native", "halted"] as const;
+/** A step has at most one of these. */
+export const OUTCOME_KEYS = ["out", "exit", "l1", ...OUTCOME_FLAGS] as const;
+
 const outcome = {
   ...remarks,
   out: registers.optional(),
@@ -59,13 +89,13 @@ const outcome = {
   interrupted: flag,
   native: flag,
   halted: flag,
-  save: z.partialRecord(z.enum(REGISTER_NAMES), z.string()).optional(),
+  save: byRegister(z.string().min(1)).optional(),
 };
 const guestStep = { ...outcome, lp, stalled: z.boolean().optional() };
 const call = {
   ...guestStep,
   leaf: leaf.optional(),
-  version: z.int().min(0).max(255).optional(),
+  version: upTo(255).optional(),
   in: registers.optional(),
   hold: hold.optional(),
 };
@@ -75,13 +105,20 @@ const tdcall = z.strictObject({ op: z.literal("tdcall"), ...call });
 const interrupt = z.strictObject({
   op: z.literal("interrupt"),
   ...guestStep,
-  vector: z.int().min(0).max(255).optional(),
+  vector: upTo(255).optional(),
 });
 
 export const stepSchema = z.discriminatedUnion("op", [
-  z.strictObject({ op: z.literal("include"), ...remarks, file: z.string() }),
-  z.strictObject({ op: z.enum(["write", "read", "xor"]), ...remarks, pa: address, hex: bytes }),
-  z.strictObject({ op: z.literal("fill"), ...remarks, pa: address, len: length, byte: z.int().min(0).max(255) }),
+  z.strictObject({ op: z.literal("include"), ...remarks, file: z.string().min(1) }),
+  z.strictObject({ op: z.enum(["write", "xor"]), ...remarks, pa: address, hex: bytes }),
+  z.strictObject({
+    op: z.literal("read"),
+    ...remarks,
+    pa: address,
+    hex: bytes.optional(),
+    len: upTo(TRACE_LIMITS.readBytes).optional(),
+  }),
+  z.strictObject({ op: z.literal("fill"), ...remarks, pa: address, len: length, byte: upTo(255) }),
   z.strictObject({ op: z.literal("copy"), ...remarks, pa: address, to: address, len: length }),
   z.strictObject({ op: z.literal("pending-interrupt"), ...remarks, lp, on: z.boolean() }),
   z.strictObject({
@@ -102,7 +139,7 @@ export const stepSchema = z.discriminatedUnion("op", [
     ...guestStep,
     gpa: address,
     hex: bytes.optional(),
-    len: z.int().min(0).max(4096).optional(),
+    len: upTo(Page.BYTES).optional(),
   }),
   z.strictObject({ op: z.literal("guest-write"), ...guestStep, gpa: address, hex: bytes }),
   z.strictObject({ op: z.enum(["cpuid", "rdmsr", "wrmsr", "hlt"]), ...guestStep, in: registers.optional() }),
@@ -140,3 +177,6 @@ export type LpStep = Exclude<Extract<Step, { lp: number }>, { op: "pending-inter
 export type Expectation = z.output<z.ZodObject<typeof outcome>>;
 export type RegisterList = z.output<typeof registers>;
 export type HoldPoint = z.output<typeof hold>;
+export type Parallel = Extract<Step, { op: "parallel" }>;
+/** What one LP or the host does by itself. */
+export type SingleStep = Exclude<Step, { op: "include" | "parallel" }>;
