@@ -31,6 +31,8 @@ export function memPageDemote(call: Call): Status {
   const td = lockTdForGpa(call, Mode.SHARED, SPARSE);
   const entry = td && lockMapping(call, td, Level.SIZE_2M, Level.SIZE_1G, Mode.SHARED);
   if (!entry) return call.status;
+  // A refusal shows the entry without the progress of an accept.
+  entry.acceptProgress = 0;
   const large = targetPage(call, entry);
   if (!isIntact(call, large)) return call.status;
   if (!call.has(Feature.NON_BLOCKING_RESIZE) && !isBlockedAndTracked(call, td, entry, large)) return call.status;

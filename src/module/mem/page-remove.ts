@@ -18,6 +18,8 @@ export function memPageRemove(call: Call): Status {
   if (!td) return call.status;
   const entry = lockMapping(call, td, Level.SIZE_4K, Level.SIZE_1G, Mode.SHARED);
   if (!entry) return call.status;
+  // A refusal shows the entry without the progress of an accept.
+  entry.acceptProgress = 0;
   const page = lockPageToFree(call, entry.target, entry.level, Reg.RCX);
   if (!page || (page.type !== PageType.PR && !isBlockedAndTracked(call, td, entry, page))) return call.status;
 
