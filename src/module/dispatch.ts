@@ -8,6 +8,7 @@ import type { Handler, Leaf } from "./leaf.js";
 import { LEAF_TABLE, leafNamed } from "./leaf-table.js";
 import { presetReadOutputs } from "./metadata/read.js";
 import { Halt, Outcome } from "./outcome.js";
+import { presetSeptOutputs } from "./sept/tables.js";
 
 function byNumber(guest: boolean): readonly (Leaf | null)[] {
   return Array.from(
@@ -112,7 +113,8 @@ function hasVersion(call: Call, leaf: Leaf | null, version: number): boolean {
 function run(call: Call, leaf: Leaf | null): Status {
   if (leaf === null) return call.invalid(Reg.RAX, "no such leaf");
   if (call.version <= 1 || hasVersion(call, leaf, call.version)) return (leaf.handler as Handler)(call);
-  // The leaves that read metadata have set their outputs by the time that they look at the version.
+  // Leaves that read metadata or change a Secure EPT have set their outputs by the time that they look at the version.
+  if ("gpa" in leaf.operands) presetSeptOutputs(call);
   if ("field" in leaf.operands) presetReadOutputs(call, true);
   return call.invalid(Reg.RAX, "no such version");
 }

@@ -19,6 +19,7 @@ describe("resolveFeatures", () => {
     [["no-local_attestation"], RECORDED & ~(1n << 8n)],
     [["S4", "no-S4"], RECORDED],
     [["no-rbp-mod"], RECORDED],
+    [["no-NO_RBP_MOD"], RECORDED & ~(1n << 18n)],
     [["ENHANCED_EVENT_FILTERING", "EVENT_FILTERING"], RECORDED | (1n << 24n) | (1n << 31n)],
   ])("applies %j", (changes, features) => {
     expect(resolveFeatures("tdx-1.5.06", changes)).toBe(features);
@@ -33,7 +34,8 @@ describe("resolveFeatures", () => {
     ["abi-005", ["no-TOPOLOGY_ENUM"], /VE_REDUCTION needs TOPOLOGY_ENUM/],
     ["abi-005", ["no-EVENT_FILTERING"], /ENHANCED_EVENT_FILTERING needs EVENT_FILTERING/],
     ["abi-005", ["SEALING"], /not modelled.*TDG\.MR\.KEY\.GET/],
-    ["tdx-1.5.06", ["no-NO_RBP_MOD"], /NO_RBP_MOD cannot be turned off/],
+    ["tdx-1.5.06", ["no-HOST_PRIORITY_LOCKS"], /HOST_PRIORITY_LOCKS cannot be turned off/],
+    ["tdx-1.5.06", ["no-SERVICE_TD"], /TD_MIGRATION needs SERVICE_TD/],
   ])("refuses %s with %j", (profile, changes, reason) => {
     expect(() => resolveFeatures(profile, changes)).toThrow(InputError);
     expect(() => resolveFeatures(profile, changes)).toThrow(reason);

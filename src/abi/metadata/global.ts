@@ -6,6 +6,9 @@ import { ALL, type FieldRow, NO } from "./field.js";
 export const GLOBAL_ROWS = [
   ["NUM_PKGS", 0x0000000200000000n, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], ""],
   ["PKG_FMS", 0x0000000200000001n, 8, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, ALL, ALL], "export-immutable import-immutable optional"],
+  // The specification gives neither identifiers nor a layout for the WBINVD_DOMAIN fields, so these two are our own.
+  ["WBINVD_DOMAIN_COUNT", 0x8000000100000100n, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], "", Feature.WBINVD_DOMAINS],
+  ["WBINVD_DOMAIN_FIRST_LP", 0x8000000200000110n, 16, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, NO, NO], "", Feature.WBINVD_DOMAINS],
   ["VENDOR_ID", 0x0800000200000000n, 1, 1, [ALL, NO, ALL, NO, ALL, NO, NO, NO, ALL, ALL], "export-immutable import-immutable optional"],
   ["BUILD_DATE", 0x8800000200000001n, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, ALL, ALL], "export-immutable import-immutable optional"],
   ["BUILD_NUM", 0x8800000100000002n, 1, 1, [ALL, NO, ALL, NO, NO, NO, NO, NO, ALL, ALL], "export-immutable import-immutable optional"],

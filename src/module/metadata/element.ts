@@ -42,10 +42,6 @@ export class Element {
     return withFieldCode(id, rule.codes?.codeOf(this.index) ?? fieldCode + this.index * codeStep);
   }
 
-  get isReadable(): boolean {
-    return this.field.readMasks[this.scope.accessor] !== 0n;
-  }
-
   get isMigrating(): boolean {
     return this.scope.accessor === Accessor.MIGRATION;
   }

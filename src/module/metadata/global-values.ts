@@ -8,6 +8,7 @@ import { attributesFixed0, configFlagsFixed0, TdLimit, XFAM_FIXED1, xfamFixed0 }
 import { convertibleRanges, type Range } from "../../hw/config.js";
 import { CPU_SIGNATURE } from "../../hw/cpu-identity.js";
 import type { Call } from "../call.js";
+import { domainCount, domainOf } from "../phymem/write-back.js";
 import { PAMT_ENTRY_BYTES } from "../state/pamt.js";
 import { HANDOFF_VERSION, Handoff } from "../sys/handoff.js";
 import { MAX_RESERVED_AREAS, MAX_TDMRS } from "../sys/tdmr-info.js";
@@ -23,10 +24,19 @@ function cmr(call: Call, index: number): Range {
   return convertibleRanges(call.machine.config)[index] ?? NO_RANGE;
 }
 
+const NO_LP = 0xffff_ffff;
+
+function firstLpOfDomain({ machine: { config } }: Call, domain: number): number {
+  for (let lp = 0; lp < config.lps; lp++) if (domainOf(config, lp) === domain) return lp;
+  return NO_LP;
+}
+
 /** A constant stands for every element of its field. */
 const VALUES: Readonly<Record<GlobalName, Value | ((call: Call, index: number) => Value)>> = {
   NUM_PKGS: (call) => call.machine.config.packages,
   PKG_FMS: (call, pkg) => (pkg < call.machine.config.packages ? CPU_SIGNATURE : 0),
+  WBINVD_DOMAIN_COUNT: (call) => domainCount(call.machine.config),
+  WBINVD_DOMAIN_FIRST_LP: firstLpOfDomain,
   VENDOR_ID: 0x8086,
   // In decimal, although the specification says BCD.
   BUILD_DATE: 20240407,

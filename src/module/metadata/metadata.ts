@@ -41,21 +41,30 @@ export class Metadata implements Scope {
   }
 
   /** The first element of each field, whether or not the accessor may reach it, from `start` on if that is given. */
-  *fields(start?: Element): Generator<Element> {
-    for (const entry of this.table.slice(start ? this.table.indexOf(start.field) : 0)) {
-      if (!this.exists(entry)) continue;
-      for (let index = entry === start?.field ? start.index : 0; index < entry.count; index += entry.elements) {
-        if (entry.rule.codes?.codeOf(index) !== null) yield new Element(this, entry, index);
-      }
-    }
+  fields(start?: Element): Generator<Element> {
+    return this.walk(() => true, start);
+  }
+
+  /** Those of `fields` that the accessor may read. */
+  readableFields(start?: Element): Generator<Element> {
+    return this.walk(({ readMasks }) => readMasks[this.accessor] !== 0n, start);
   }
 
   /** The element that enumeration offers after `previous`, or first. */
   nextReadable(previous?: Element): Element | null {
     const next = previous?.after(1);
     if (next && next.index % next.field.elements !== 0) return next;
-    for (const element of this.fields(next)) if (element.isReadable) return element;
-    return null;
+    return this.readableFields(next).next().value ?? null;
+  }
+
+  private *walk(wanted: (entry: Entry) => boolean, start?: Element): Generator<Element> {
+    for (let row = start ? this.table.indexOf(start.field) : 0; row < this.table.length; row++) {
+      const entry = this.table[row];
+      if (!wanted(entry) || !this.exists(entry)) continue;
+      for (let index = entry === start?.field ? start.index : 0; index < entry.count; index += entry.elements) {
+        if (entry.rule.codes?.codeOf(index) !== null) yield new Element(this, entry, index);
+      }
+    }
   }
 
   private exists(entry: Entry): boolean {

@@ -51,8 +51,7 @@ function listFrom(call: Call, metadata: Metadata, id: bigint): Uint8Array | null
     return call.fail(Status.METADATA_FIELD_ID_INCORRECT, 0, "no field of that element size starts there");
   }
   const list = new ListBuilder();
-  for (const first of metadata.fields(start)) {
-    if (!first.isReadable) continue;
+  for (const first of metadata.readableFields(start)) {
     const values = Array.from({ length: first.field.elements }, (_, i) => first.after(i).read() as bigint);
     if (list.add(first.id, values)) continue;
     call.regs.set(Reg.R8, first.id);

@@ -1,7 +1,6 @@
 import { addressOf } from "../../abi/addresses.js";
 import { Accessor } from "../../abi/metadata/field.js";
 import { Status } from "../../abi/statuses.js";
-import { Access } from "../../checkpoint/checkpoint.js";
 import { TSC_TICKS_PER_MICROSECOND } from "../../hw/clock.js";
 import { SeptEntry } from "../sept/entry.js";
 import { Architectural, permissionsOf } from "../sept/operands.js";
@@ -32,12 +31,11 @@ const MIG_DEC_KEY: Rule = {
 
 /** A migration TD gets a new key each time that it reads the first element, so no key is ever read twice. */
 const MIG_ENC_KEY: Rule = {
-  beforeRead({ call, td, scope, field, index }) {
-    if (index > 0 || scope.accessor !== Accessor.MIGRATION_TD) return Status.SUCCESS;
-    const key = new Uint8Array(field.elements * field.elementSize);
-    if (!call.cpu.rdrand(key)) return Status.RND_NO_ENTROPY;
-    for (let i = 0; i < field.elements; i++) td.reach(Access.WRITE, field, i);
-    td.bytes(field).set(key);
+  beforeRead(element) {
+    if (element.index > 0 || element.scope.accessor !== Accessor.MIGRATION_TD) return Status.SUCCESS;
+    const key = new BigUint64Array(element.field.elements);
+    if (!element.call.cpu.rdrand(new Uint8Array(key.buffer))) return Status.RND_NO_ENTROPY;
+    for (const [i, part] of key.entries()) element.after(i).overwrite(part);
     return Status.SUCCESS;
   },
 };

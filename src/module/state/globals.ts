@@ -103,7 +103,7 @@ export class Globals {
 
 const PENDING_SHIFT = 8;
 
-/** A word for each key id: its state, and the packages that have yet to write its cache lines back. */
+/** A word for each key id: its state, and the packages, or WBINVD domains, that have yet to write its cache lines back. */
 export class KeyOwnershipTable {
   private readonly frame: Frame = seamFrame(SeamPage.KOT);
   private readonly memory: Memory;
