@@ -1,4 +1,5 @@
 import { NULL_PA } from "../../abi/addresses.js";
+import { Feature } from "../../abi/features.js";
 import { Accessor } from "../../abi/metadata/field.js";
 import { Status } from "../../abi/statuses.js";
 import { Cr4 } from "../../abi/vmx.js";
@@ -54,14 +55,18 @@ function commonRules(vm: number): Rules<typeof L1> {
     IA32_DEBUGCTL: { objection: debugctl },
     GUEST_CR0: { objection: (_, value) => unlessValid(judgeCr0(value, vm > 0)) },
     GUEST_CR3: { objection: privateGpa },
-    // The VMCS has VMXE set where the guest sees it clear.
-    GUEST_CR4: { objection: ({ td }, value) => unlessValid(judgeCr4(td, value ^ Cr4.VMXE)) },
+    GUEST_CR4: { objection: cr4InVmcs },
   };
 }
 
 function unlessValid(verdict: Verdict): string | null {
   if (verdict === Verdict.VALID) return null;
   return verdict === Verdict.INVALID ? "the TD's CPU has no such setting" : "TDX does not support that setting";
+}
+
+/** The VMCS has VMXE set where the guest sees it clear. */
+function cr4InVmcs({ td }: Element, value: bigint): string | null {
+  return unlessValid(judgeCr4(td, value ^ Cr4.VMXE));
 }
 
 /** A debug host may turn on branch trace messages. */
@@ -85,6 +90,24 @@ function secondaryControls(element: Element, value: bigint, old: bigint): string
   return beyondCapability(TdField.VIRTUAL_IA32_VMX_PROCBASED_CTLS2, element, value, old);
 }
 
+/** L1's CR4 migrates as the guest sees it: without VMXE, and with the MCE that VE_REDUCTION lets it clear. */
+const L1_CR4: Rule = {
+  value(element) {
+    if (!element.isMigrating) return element.load();
+    return (element.load() & ~(Cr4.VMXE | Cr4.MCE)) | (element.call.vcpu.get64(L1.CR4_READ_SHADOW) & Cr4.MCE);
+  },
+  objection(element, value) {
+    if (!element.isMigrating) return cr4InVmcs(element, value);
+    return unlessValid(judgeCr4(element.td, element.call.has(Feature.VE_REDUCTION) ? value | Cr4.MCE : value));
+  },
+  write(element, value) {
+    const { vcpu } = element.call;
+    if (element.isMigrating)
+      vcpu.set64(L1.CR4_READ_SHADOW, (vcpu.get64(L1.CR4_READ_SHADOW) & ~Cr4.MCE) | (value & Cr4.MCE));
+    return element.store(value | Cr4.VMXE | Cr4.MCE);
+  },
+};
+
 const L1_RULES: Rules<typeof L1> = {
   POSTED_INTERRUPT_NOTIFICATION_VECTOR: {
     ...shadowedIn(VcpuField.SHADOW_POSTED_INT_NOTIFICATION_VECTOR, 0),
@@ -92,6 +115,7 @@ const L1_RULES: Rules<typeof L1> = {
   },
   POSTED_INTERRUPT_DESCRIPTOR_ADDRESS: shadowedIn(VcpuField.SHADOW_PID_HPA, 0),
   PIN_BASED_VM_EXECUTION_CONTROLS: { write: writePinControls },
+  GUEST_CR4: L1_CR4,
 };
 
 /** Posted interrupts need their vector and their descriptor first. The status names the one that is missing. */
