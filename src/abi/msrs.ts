@@ -18,6 +18,7 @@ export const enum Msr {
   FIRST_VMX = 0x480,
   LAST_VMX = 0x492,
   X2APIC_ID = 0x802,
+  X2APIC_EOI = 0x80b,
   XSS = 0xda0,
   EFER = 0xc0000080,
 }
@@ -300,7 +301,6 @@ export const MiscEnable = {
 } as const;
 
 export const Debugctl = {
-  LBR: 1n << 0n,
   TR: 1n << 6n,
   BTS: 1n << 7n,
   /** Freezing on a PMI or in SMM. */

@@ -55,6 +55,16 @@ export class Tlb {
     if (this.lookup(vm, gpaLo, gpaHi)) this.entries[slot(vm, gpaLo) + Entry.PERMISSIONS] = 0;
   }
 
+  /** Drops a VM's translations of `pages` pages, from page number `first` on. */
+  flushRange(vm: number, first: number, pages: number): void {
+    const entries = this.entries;
+    for (let at = 0; at < ENTRIES * Entry.WORDS; at += Entry.WORDS) {
+      const key = entries[at + Entry.PAGE_LO];
+      const page = entries[at + Entry.PAGE_HI] * 2 ** 20 + (key >>> 12);
+      if (key === pageKey(vm, key) && page >= first && page < first + pages) entries[at + Entry.PERMISSIONS] = 0;
+    }
+  }
+
   lookup(vm: number, gpaLo: number, gpaHi: number): boolean {
     const entries = this.entries;
     const at = slot(vm, gpaLo);

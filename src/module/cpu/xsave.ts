@@ -42,7 +42,7 @@ interface Component {
 
 function componentsOf(config: MachineConfig, mask: number): Component[] {
   const components: Component[] = [];
-  for (let bit = FIRST_COMPONENT; mask >> bit !== 0; bit++) {
+  for (let bit = FIRST_COMPONENT; 1 << bit <= Xfam.APX; bit++) {
     if (((mask >> bit) & 1) === 0) continue;
     const [size, offset, flags] = 1 << bit === Xfam.APX ? APX_COMPONENT : nativeCpuid(config, CpuidLeaf.XSAVE, bit);
     components.push({ bit, size, offset, aligned: (flags & ALIGNED) !== 0 });

@@ -4,12 +4,11 @@ import { SeptStates } from "../../abi/sept-states.js";
 import { TdControl } from "../../abi/td-config.js";
 import { EptViolation, ExitReason, ExtendedExit, VeCategory } from "../../abi/vmx.js";
 import { Access } from "../../checkpoint/checkpoint.js";
-import { MachineCheck } from "../../hw/memory.js";
 import type { Call } from "../call.js";
 import { permissionsOf } from "../sept/operands.js";
+import { raiseVe } from "./exceptions.js";
 import { accessSharedPage, walkSharedEpt } from "./shared-ept.js";
 import { eptMisconfigurationExit, eptViolationExit, machineCheckExit } from "./td-exit.js";
-import { raiseVe } from "./ve.js";
 
 // Guest physical addresses as operands of a guest's leaf. The module walks the EPT itself, without a lock or a TLB, and
 // makes up the fault that the CPU would have raised.
@@ -49,13 +48,18 @@ export function mapGpa(call: Call, gpaLo: number, gpaHi: number, use: Use): Gues
   return call.td.isPrivate(gpaHi) ? mapPrivate(call, gpaLo, gpaHi, use) : mapShared(call, gpaLo, gpaHi, use);
 }
 
+/** It names only the kinds of access that are refused. */
+function qualificationOf(use: Use, permissions: number): number {
+  return (use & ~permissions) | (permissions << EptViolation.PERMISSIONS_SHIFT);
+}
+
 function mapPrivate(call: Call, gpaLo: number, gpaHi: number, use: Use): GuestBuffer | null {
   const { td, memory } = call;
   const entry = call.otherEntry.aim(gpaLo, gpaHi, Level.SIZE_4K);
   entry.walk(td.septRoot(0), td.rootLevel);
   const permissions = permissionsOf(entry.state);
   if ((permissions & use) !== use) {
-    const qualification = use | (permissions << EptViolation.PERMISSIONS_SHIFT);
+    const qualification = qualificationOf(use, permissions);
     if (!entry.is(SeptStates.ANY_PENDING_AND_GUEST_ACCEPTABLE)) eptViolationExit(call, gpaLo, gpaHi, qualification);
     else if (td.hasControl(TdControl.PENDING_VE_DISABLE))
       eptViolationExit(call, gpaLo, gpaHi, qualification, ExtendedExit.PENDING_EPT_VIOLATION);
@@ -68,7 +72,6 @@ function mapPrivate(call: Call, gpaLo: number, gpaHi: number, use: Use): GuestBu
   try {
     bytes = memory.bytesOf(frame).subarray(gpaLo & (Page.BYTES - 1));
   } catch (error) {
-    if (!(error instanceof MachineCheck)) throw error;
     machineCheckExit(call, error);
     return null;
   }
@@ -89,7 +92,7 @@ function mapPrivate(call: Call, gpaLo: number, gpaHi: number, use: Use): GuestBu
 function mapShared(call: Call, gpaLo: number, gpaHi: number, use: Use): GuestBuffer | null {
   const { permissions, hpa, suppressVe, misconfigured } = walkSharedEpt(call, gpaLo, gpaHi);
   if ((permissions & use) !== use) {
-    const qualification = use | (permissions << EptViolation.PERMISSIONS_SHIFT);
+    const qualification = qualificationOf(use, permissions);
     if (misconfigured) eptMisconfigurationExit(call, gpaLo, gpaHi);
     else if (suppressVe) eptViolationExit(call, gpaLo, gpaHi, qualification);
     else raiseOperandVe(call, VeCategory.ARCH, gpaLo, gpaHi, qualification);
@@ -106,5 +109,11 @@ function mapShared(call: Call, gpaLo: number, gpaHi: number, use: Use): GuestBuf
 
 function raiseOperandVe(call: Call, category: VeCategory, gpaLo: number, gpaHi: number, qualification: number): void {
   const gpa = (BigInt(gpaHi) << 32n) | BigInt(gpaLo >>> 0);
-  raiseVe(call, category, ExitReason.EPT_VIOLATION, BigInt(qualification), 0, gpa);
+  raiseVe(call, category, {
+    reason: ExitReason.EPT_VIOLATION,
+    qualification: BigInt(qualification),
+    gla: 0n,
+    gpa,
+    length: 0,
+  });
 }

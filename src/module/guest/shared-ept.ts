@@ -1,9 +1,10 @@
 import { frameOf, Level, Page, pagesAt } from "../../abi/addresses.js";
+import { L2Control } from "../../abi/vmx.js";
 import { Access } from "../../checkpoint/checkpoint.js";
 import { FIRST_PRIVATE_KEY_ID, SEAMRR } from "../../hw/config.js";
 import type { Call } from "../call.js";
 import { indexAt } from "../sept/entry.js";
-import { VmcsField } from "../state/layout.js";
+import { VcpuField } from "../state/layout.js";
 
 /** Where a walk of the host's EPT ended. */
 export interface SharedTranslation {
@@ -27,20 +28,22 @@ const enum Low {
 
 const RESERVED_MEMORY_TYPES = [2, 3, 7];
 const ADDRESS = 0x000f_ffff_ffff_f000n;
-const MISCONFIGURED: SharedTranslation = { permissions: 0, hpa: 0, suppressVe: true, misconfigured: true };
+const UNMAPPED: SharedTranslation = { permissions: 0, hpa: 0, suppressVe: true, misconfigured: false };
+const MISCONFIGURED: SharedTranslation = { ...UNMAPPED, misconfigured: true };
 
 /** Translates a shared GPA through the EPT that the host has built in its own memory. No TLB caches the result. */
 export function walkSharedEpt(call: Call, gpaLo: number, gpaHi: number): SharedTranslation {
   const { memory, vcpu } = call;
+  if (vcpu.vm !== 0 && !vcpu.bit(VcpuField.L2_CTLS, L2Control.ENABLE_SHARED_EPTP, vcpu.vm)) return UNMAPPED;
   const keyIdUnit = 2 ** call.machine.keyIdShift;
-  let table = Number(vcpu.get64(VmcsField[vcpu.vm].SHARED_EPTP) & ADDRESS) % keyIdUnit;
+  let table = Number(vcpu.get64(vcpu.vmcs.SHARED_EPTP) & ADDRESS) % keyIdUnit;
   let permissions: number = Low.PERMISSIONS;
   for (let level = call.td.rootLevel; ; level--) {
     if (frameOf(table) < memory.frames) call.reachPage(Access.READ, frameOf(table));
     const entry = memory.loadShared(table + 8 * indexAt(gpaLo, gpaHi, level));
     const low = Number(BigInt.asUintN(12, entry));
     const suppressVe = entry >> 63n !== 0n;
-    if ((low & Low.PERMISSIONS) === 0) return { permissions: 0, hpa: 0, suppressVe, misconfigured: false };
+    if ((low & Low.PERMISSIONS) === 0) return { ...UNMAPPED, suppressVe };
 
     const address = Number(entry & ADDRESS);
     const target = address % keyIdUnit;

@@ -3,10 +3,11 @@ import { Reg } from "../../abi/registers.js";
 import { PUBLIC_SEPT_STATE, SeptStates } from "../../abi/sept-states.js";
 import { isIn, LastTdExit, VcpuState } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
-import { ConfigFlag } from "../../abi/td-config.js";
-import { EptViolation, ExitReason, ExtendedExit, MACHINE_CHECK_INTERRUPTION } from "../../abi/vmx.js";
-import type { MachineCheck } from "../../hw/memory.js";
+import { Attribute, ConfigFlag } from "../../abi/td-config.js";
+import { EptViolation, ExitReason, ExtendedExit, exceptionInfo, L2DebugControl, Vector } from "../../abi/vmx.js";
+import { MachineCheck } from "../../hw/memory.js";
 import type { Call } from "../call.js";
+import { saveGuestState } from "../l2/guest-state.js";
 import { Outcome } from "../outcome.js";
 import type { SeptEntry } from "../sept/entry.js";
 import { TdField, VcpuField } from "../state/layout.js";
@@ -18,14 +19,44 @@ export function bindGuest(call: Call): void {
   call.td.bind(call.vcpu.bind(call.lp.running).tdr).bindTdcs();
 }
 
-/** What every VM exit does first. Returns false if the TD has died meanwhile, in which case it has exited. */
+/**
+ * What every VM exit does first, once its details are in the VMCS. Returns false if that has ended in a TD exit: the
+ * TD has died meanwhile, or its debugger wants every exit of this L2 VM.
+ */
 export function vmExit(call: Call, reason: number): boolean {
+  const { vcpu } = call;
   if (call.td.fatal) {
     fatalExit(call, Status.NON_RECOVERABLE_TD_NON_ACCESSIBLE, reason);
     return false;
   }
-  if (call.lp.progressed) forgetFaults(call.vcpu);
-  return true;
+  vcpu.exitReason = reason;
+  if (call.lp.progressed) forgetFaults(vcpu);
+  if (vcpu.vm === 0 || !vcpu.bit(VcpuField.L2_DEBUG_CTLS, L2DebugControl.ON_ANY_EXIT, vcpu.vm)) return true;
+  exitToHost(call, Status.TD_EXIT_ON_L2_VM_EXIT);
+  return false;
+}
+
+/** Hands the VM exit that the VMCS describes to the host, as a fault-like exit or, by `status`, a fatal one. */
+export function exitToHost(call: Call, status: Status = Status.SUCCESS, type: ExtendedExit = ExtendedExit.NONE): void {
+  const { vcpu, regs } = call;
+  const { vmcs, exitReason } = vcpu;
+  const hidden = exitReason === ExitReason.EPT_VIOLATION ? EptViolation.HIDDEN : 0;
+  const qualification = vcpu.get(vmcs.EXIT_QUALIFICATION) & ~hidden;
+  if (status === Status.NON_RECOVERABLE_TD || status === Status.NON_RECOVERABLE_TD_NON_ACCESSIBLE) {
+    fatalExit(call, status, exitReason, qualification);
+  } else {
+    // L1 may be resumed in its place, by when the buffer may no longer be mapped.
+    if (vcpu.vm !== 0 && !survives(call, saveGuestState)) return;
+    tdExit(call, LastTdExit.ASYNC_FAULT, status, exitReason, qualification);
+  }
+  regs.setWords(Reg.RDX, type, 0);
+  regs.setWords(Reg.R8, vcpu.get(vmcs.GUEST_PHYSICAL_ADDRESS) & -Page.BYTES, vcpu.getHigh(vmcs.GUEST_PHYSICAL_ADDRESS));
+  regs.setWords(Reg.R9, vcpu.get(vmcs.VM_EXIT_INTERRUPTION_INFORMATION), 0);
+}
+
+/** An exit that the VMCS is not set up to have. Only a debugger can have asked for it. */
+export function unexpectedExit(call: Call): void {
+  exitToHost(call, call.td.hasAttribute(Attribute.DEBUG) ? Status.SUCCESS : Status.NON_RECOVERABLE_TD);
 }
 
 /** An exit that the guest did not ask for. The caller may then fill in RDX, R8 and R9. */
@@ -65,11 +96,23 @@ export function fatalExit(call: Call, status: Status, reason: number, qualificat
   return returnToHost(call, status, reason, qualification, 0);
 }
 
-/** The guest, or a leaf on its behalf, has used a poisoned page. */
-export function machineCheckExit(call: Call, check: MachineCheck): void {
+/** Runs something that uses the guest's pages. Returns false if one was poisoned, which has ended the TD. */
+export function survives(call: Call, use: (call: Call) => void): boolean {
+  try {
+    use(call);
+    return true;
+  } catch (error) {
+    machineCheckExit(call, error);
+    return false;
+  }
+}
+
+/** Ends the TD if `error` says that a poisoned page was used, and throws any other again. */
+export function machineCheckExit(call: Call, error: unknown): void {
+  if (!(error instanceof MachineCheck)) throw error;
   fatalExit(call, Status.NON_RECOVERABLE_TD_NON_ACCESSIBLE, ExitReason.EXCEPTION_OR_NMI);
-  call.regs.setWords(Reg.R9, MACHINE_CHECK_INTERRUPTION, 0);
-  call.reason = check.message;
+  call.regs.setWords(Reg.R9, exceptionInfo(Vector.MC), 0);
+  call.reason = error.message;
 }
 
 export function leaveEpoch(call: Call): void {
@@ -127,6 +170,7 @@ export function eptMisconfigurationExit(call: Call, gpaLo: number, gpaHi: number
 
 /** What TDH.VP.ENTER answers, without entering, when a page that it needs is not there. */
 export function emulateEptViolation(call: Call, gpa: Gpa, qualification: number): Status {
+  resetHostXmm(call);
   setExitRegisters(call, Status.SUCCESS, ExitReason.EPT_VIOLATION, qualification, 1 << Reg.RBP);
   call.regs.setNumber(Reg.R8, gpa - (gpa % Page.BYTES));
   return call.answer(Status.SUCCESS, ExitReason.EPT_VIOLATION);

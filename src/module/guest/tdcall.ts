@@ -1,16 +1,33 @@
 import { Reg } from "../../abi/registers.js";
 import { LastTdExit } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
-import { ExitReason } from "../../abi/vmx.js";
+import { ExitReason, L2Control } from "../../abi/vmx.js";
 import { type Call, DIVERTED } from "../call.js";
+import { exitToL1 } from "../l2/exit.js";
 import { Outcome } from "../outcome.js";
 import { TdField, VcpuField } from "../state/layout.js";
+import { recordExit, skipInstruction } from "./exit-info.js";
 import { bindGuest, tdExit, vmExit } from "./td-exit.js";
+
+const TDCALL_LENGTH = 4;
 
 /** The VM exit that a TDCALL is. Returns false if no leaf is to run. */
 export function beforeTdcall(call: Call): boolean {
   bindGuest(call);
-  return vmExit(call, ExitReason.TDCALL);
+  return call.vcpu.vm === 0 ? vmExit(call, ExitReason.TDCALL) : tdcallInL2(call);
+}
+
+/** An L2 VM may call only TDG.VP.VMCALL, and only if L1 lets it. L1 gets any other call. */
+function tdcallInL2(call: Call): boolean {
+  const { vcpu, regs } = call;
+  recordExit(vcpu, 0n, TDCALL_LENGTH, 0);
+  if (!vmExit(call, ExitReason.TDCALL)) return false;
+  if (regs.isZero(Reg.RAX) && vcpu.bit(VcpuField.L2_CTLS, L2Control.ENABLE_TDVMCALL, vcpu.vm)) {
+    skipInstruction(vcpu);
+    return true;
+  }
+  exitToL1(call);
+  return false;
 }
 
 /**

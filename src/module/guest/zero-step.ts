@@ -1,18 +1,24 @@
 import { type Gpa, Level } from "../../abi/addresses.js";
 import { Mode } from "../../abi/locks.js";
 import { SeptStates } from "../../abi/sept-states.js";
-import { EptViolation } from "../../abi/vmx.js";
+import { EptViolation, ExitReason, exceptionInfo, INTERRUPTION_VALID, VeCategory, Vector } from "../../abi/vmx.js";
 import type { Call } from "../call.js";
+import { routeToL1 } from "../l2/resume.js";
 import { Halt } from "../outcome.js";
-import { VcpuField } from "../state/layout.js";
+import { TdField, VcpuField } from "../state/layout.js";
 import { TD_LOCKS } from "../state/td.js";
 import type { Vcpu } from "../state/vcpu.js";
+import { hasUnreadVe, lastExit, storeVeInfo } from "./exceptions.js";
 import { emulateEptViolation } from "./td-exit.js";
 
 // The zero-step defence. A host that keeps one instruction faulting learns about the guest, so after a few such faults
 // the module remembers their GPAs, and enters only while all of them are mapped.
 
 const FAULTS_TOLERATED = 6;
+/** In NOTIFY_ENABLES. */
+const NOTIFY_EPT_FAULTS = 1;
+/** A bit number of the interruptibility state. */
+const BLOCKED_BY_NMI = 3;
 
 export function forgetFaults(vcpu: Vcpu): void {
   vcpu.set(VcpuField.POSSIBLY_EPF_STEPPING, 0);
@@ -47,5 +53,25 @@ export function passZeroStepDefence(call: Call): boolean {
       return false;
     }
   }
+  if (wantsNotice(call)) notify(call);
   return true;
+}
+
+function wantsNotice({ td, vcpu }: Call): boolean {
+  if (vcpu.exitReason !== ExitReason.EPT_VIOLATION || !td.isPrivate(vcpu.getHigh(vcpu.vmcs.GUEST_PHYSICAL_ADDRESS)))
+    return false;
+  return (td.load(TdField.NOTIFY_ENABLES) & NOTIFY_EPT_FAULTS) !== 0;
+}
+
+/** Tells L1 of the last fault: with a #VE if it can take one, or with an exit from the L2 VM that had it. */
+function notify({ vcpu }: Call): void {
+  if (vcpu.vm !== 0) {
+    routeToL1(vcpu);
+    return;
+  }
+  const isBusy =
+    (vcpu.entryEvent & INTERRUPTION_VALID) !== 0 || vcpu.bit(vcpu.vmcs.INTERRUPTIBILITY_STATE, BLOCKED_BY_NMI);
+  if (isBusy || hasUnreadVe(vcpu)) return;
+  storeVeInfo(vcpu, VeCategory.ARCH, lastExit(vcpu));
+  vcpu.entryEvent = exceptionInfo(Vector.VE);
 }

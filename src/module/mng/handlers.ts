@@ -1,3 +1,4 @@
+import { Status } from "../../abi/statuses.js";
 import type { Handlers } from "../leaf.js";
 import { mngAddcx } from "./addcx.js";
 import { mngCreate } from "./create.js";
@@ -13,4 +14,6 @@ export const MNG_HANDLERS: Handlers = {
   "TDH.MNG.INIT": mngInit,
   "TDH.MNG.VPFLUSHDONE": mngVpflushdone,
   "TDH.MNG.KEY.FREEID": mngKeyFreeid,
+  // Deprecated: it checks nothing and does nothing.
+  "TDH.MNG.KEY.RECLAIMID": () => Status.SUCCESS,
 };

@@ -4,6 +4,7 @@ import { HkidState, Lifecycle } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
 import type { Call } from "../call.js";
 import { lockKot } from "../kot.js";
+import { domainsToWriteBack } from "../phymem/write-back.js";
 import { TdField } from "../state/layout.js";
 import { lockTdr } from "../td-operands.js";
 
@@ -14,7 +15,7 @@ export function mngVpflushdone(call: Call): Status {
   if (td.lifecycle > Lifecycle.KEYS_CONFIGURED) return Status.LIFECYCLE_STATE_INCORRECT;
   if (td.hasTdcs && td.get(TdField.NUM_ASSOC_VCPUS) !== 0) return Status.FLUSHVP_NOT_DONE;
 
-  call.sys.kot.set(td.hkid, HkidState.FLUSHED, call.sys.allPackages);
+  call.sys.kot.set(td.hkid, HkidState.FLUSHED, domainsToWriteBack(call));
   td.lifecycle = Lifecycle.BLOCKED;
   return Status.SUCCESS;
 }

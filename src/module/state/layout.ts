@@ -110,11 +110,16 @@ export const VcpuSlot = {
   TDR: tdvpr.take(1),
   /** EXPORT_COUNT when the VCPU was last exported. */
   LAST_EXPORT_COUNT: tdvpr.take(1),
+  /** For each VM, the tenancy of the page at L2_ENTER_GUEST_STATE_HPA when it was looked up. */
+  GUEST_STATE_TENANCY: tdvpr.take(1 + TdLimit.L2_VMS),
 } as const;
+
+/** Every exit or entry uses these, so they are kept in the TDVPR. */
+const HOT_VMCS_FIELDS = ["EXIT_REASON", "VM_ENTRY_INTERRUPTION_INFORMATION"];
 
 function placeVmcs<Rows extends readonly FieldRow[]>(rows: Rows, vm: number): Fields<Rows> {
   const area = new Area(vmcsPage(vm));
-  return place(rows, () => area);
+  return place(rows, ({ name }) => (HOT_VMCS_FIELDS.includes(name) ? tdvpr : area));
 }
 
 /** Indexed by VM: L1's VMCS, then those of the L2 VMs. */

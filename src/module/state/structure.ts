@@ -49,6 +49,16 @@ export abstract class Structure {
     return ((this.word(slot.at + i * slot.stride + (bit >> 5)) >> (bit & 31)) & 1) !== 0;
   }
 
+  /** Bits 63:32 of a 64-bit element, signed. */
+  getHigh(slot: Slot, i = 0): number {
+    return this.word(slot.at + 2 * i + 1);
+  }
+
+  setWords(slot: Slot, lo: number, hi: number, i = 0): void {
+    this.setWord(slot.at + 2 * i, lo);
+    this.setWord(slot.at + 2 * i + 1, hi);
+  }
+
   /** A 64-bit element that is below 2^53. */
   getNumber(slot: Slot, i = 0): number {
     const at = slot.at + 2 * i;
@@ -56,8 +66,7 @@ export abstract class Structure {
   }
 
   setNumber(slot: Slot, value: number, i = 0): void {
-    this.setWord(slot.at + 2 * i, value | 0);
-    this.setWord(slot.at + 2 * i + 1, (value / 2 ** 32) | 0);
+    this.setWords(slot, value | 0, (value / 2 ** 32) | 0, i);
   }
 
   /** The whole element, of any size, unsigned. */
@@ -75,8 +84,12 @@ export abstract class Structure {
 
   /** Stores a page's address with a key id. */
   setAddress(slot: Slot, frame: Frame, key: number, i = 0): void {
-    this.setWord(slot.at + 2 * i, frame << 12);
-    this.setWord(slot.at + 2 * i + 1, (frame >>> 20) | (key << (this.machine.keyIdShift - 32)));
+    this.setWords(slot, frame << 12, (frame >>> 20) | (key << (this.machine.keyIdShift - 32)), i);
+  }
+
+  /** The page whose address `setAddress` stored in the first page, or NO_FRAME for NULL_PA. */
+  getFrame(slot: Slot, i = 0): Frame {
+    return this.getHigh(slot, i) === -1 ? NO_FRAME : this.frameAt(slot.at + 2 * i);
   }
 
   /** A live view of 64-bit elements that lie in one page. */

@@ -1,10 +1,10 @@
-import { type Frame, NULL_PA } from "../../abi/addresses.js";
+import type { Frame } from "../../abi/addresses.js";
 import type { LastTdExit, VcpuState } from "../../abi/states.js";
 import { TdLimit } from "../../abi/td-config.js";
 import { Access } from "../../checkpoint/checkpoint.js";
 import { baseOf } from "../../hw/memory.js";
 import type { Registers } from "../../hw/registers.js";
-import { VcpuField, VcpuSlot } from "./layout.js";
+import { VcpuField, VcpuSlot, VmcsField } from "./layout.js";
 import { Structure } from "./structure.js";
 import type { Td } from "./td.js";
 
@@ -18,6 +18,9 @@ const STATE = VcpuField.VCPU_STATE.at;
 const LAST_TD_EXIT = VcpuField.LAST_TD_EXIT.at;
 const CURR_VM = VcpuField.CURR_VM.at;
 const GPRS = VcpuField.RAX.at;
+const PEND_NMI = VcpuField.PEND_NMI.at;
+const EXIT_REASON = Int32Array.from(VmcsField, (vmcs) => vmcs.EXIT_REASON.at);
+const ENTRY_EVENT = Int32Array.from(VmcsField, (vmcs) => vmcs.VM_ENTRY_INTERRUPTION_INFORMATION.at);
 /** Where XSAVE's legacy area keeps them, in words. */
 const XMM_IN_XBUFF = 40;
 
@@ -67,10 +70,40 @@ export class Vcpu extends Structure {
     this.words[this.base + CURR_VM] = vm;
   }
 
+  /** The fields of that VM's VMCS. */
+  get vmcs(): (typeof VmcsField)[number] {
+    return VmcsField[this.vm];
+  }
+
+  /** Of that VM's last exit. */
+  get exitReason(): number {
+    return this.words[this.base + EXIT_REASON[this.vm]];
+  }
+
+  set exitReason(reason: number) {
+    this.words[this.base + EXIT_REASON[this.vm]] = reason;
+  }
+
+  /** The interruption information of the event that the VM gets as it is next entered. */
+  get entryEvent(): number {
+    return this.words[this.base + ENTRY_EVENT[this.vm]];
+  }
+
+  set entryEvent(info: number) {
+    this.words[this.base + ENTRY_EVENT[this.vm]] = info;
+  }
+
+  /** An NMI that the host asked for reaches L1 as soon as that runs with no #VE unread. */
+  takePendingNmi(): void {
+    if (this.words[this.base + PEND_NMI] !== 0 && this.vm === 0 && this.get(VcpuField.VALID) === 0) {
+      this.words[this.base + PEND_NMI] = 0;
+    }
+  }
+
   /** Drops the cached translations of an L2 VM's guest-state buffer and virtual-APIC page. */
   forgetL2Addresses(vm: number): void {
-    this.set64(VcpuField.L2_ENTER_GUEST_STATE_HPA, NULL_PA, vm);
-    this.set64(VcpuField.L2_VAPIC_HPA, NULL_PA, vm);
+    this.setWords(VcpuField.L2_ENTER_GUEST_STATE_HPA, -1, -1, vm);
+    this.setWords(VcpuField.L2_VAPIC_HPA, -1, -1, vm);
   }
 
   /** Saves the registers that `mask` has a bit for. */

@@ -3,8 +3,11 @@ import { Reg } from "../../abi/registers.js";
 import { LastTdExit, VcpuState } from "../../abi/states.js";
 import { Status, StatusFlag, withFlag } from "../../abi/statuses.js";
 import type { Call } from "../call.js";
+import { deliverEntryEvent } from "../guest/exceptions.js";
 import { leaveEpoch } from "../guest/td-exit.js";
 import { passZeroStepDefence } from "../guest/zero-step.js";
+import { forgetL2Pages } from "../l2/guest-state.js";
+import { resumeFromL2, routeToL1 } from "../l2/resume.js";
 import { Outcome } from "../outcome.js";
 import { VcpuField } from "../state/layout.js";
 import { TD_LOCKS } from "../state/td.js";
@@ -31,9 +34,13 @@ export function vpEnter(call: Call): Status {
   const hint = regs.bit(Reg.RCX, Flag.HOST_RECOVERABILITY_HINT);
   if (hint && vcpu.lastTdExit !== LastTdExit.ASYNC_TRAP)
     return call.invalid(Reg.RCX, "the last exit asked for no hint");
-  if (regs.bit(Reg.RCX, Flag.RESUME_L1) && vcpu.vm === 0) return call.invalid(Reg.RCX, "the VCPU is in L1 already");
+  if (regs.bit(Reg.RCX, Flag.RESUME_L1)) {
+    if (vcpu.vm === 0) return call.invalid(Reg.RCX, "the VCPU is in L1 already");
+    routeToL1(vcpu);
+  }
   if (!joinEpoch(call, association)) return call.status;
-  if (!passZeroStepDefence(call)) {
+  call.lp.saveHostRbp(regs);
+  if (!passZeroStepDefence(call) || (vcpu.vm !== 0 && !resumeFromL2(call))) {
     leaveEpoch(call);
     return call.status;
   }
@@ -55,6 +62,7 @@ function joinEpoch(call: Call, association: Association): boolean {
   if (epoch !== vcpu.getNumber(VcpuField.VCPU_EPOCH)) {
     // A VCPU that is new to this LP is not its last one either, and gets its flush for that.
     if (association === Association.EXISTING) call.cpu.tlb.flushTd(td.frame);
+    forgetL2Pages(call);
     vcpu.setNumber(VcpuField.VCPU_EPOCH, epoch);
   }
   return true;
@@ -67,11 +75,12 @@ function runGuest(call: Call, hint: boolean): void {
   if (lp.lastVcpu !== vcpu.frame) tlb.flushTd(td.frame);
   lp.lastVcpu = vcpu.frame;
 
-  lp.saveHostRbp(regs);
   if (vcpu.lastTdExit === LastTdExit.TDVMCALL) completeVmcall(call);
   vcpu.loadRegisters(regs);
   if (hint) regs.setWords(Reg.RAX, regs.lo(Reg.RAX), withFlag(regs.hi(Reg.RAX), StatusFlag.HOST_RECOVERABILITY_HINT));
   lp.progressed = false;
+  deliverEntryEvent(call);
+  vcpu.takePendingNmi();
   lp.running = vcpu.frame;
   vcpu.state = VcpuState.ACTIVE;
 }

@@ -1,5 +1,8 @@
+import { l2Enter } from "../l2/enter.js";
+import { invept, invgla } from "../l2/invalidate.js";
 import type { Handlers } from "../leaf.js";
 import { vpAddcx } from "./addcx.js";
+import { vpCpuidveSet } from "./cpuidve-set.js";
 import { vpCreate } from "./create.js";
 import { vpEnter } from "./enter.js";
 import { vpFlush } from "./flush.js";
@@ -17,4 +20,8 @@ export const VP_HANDLERS: Handlers = {
   "TDG.VP.VMCALL": vpVmcall,
   "TDG.VP.INFO": vpInfo,
   "TDG.VP.VEINFO.GET": vpVeinfoGet,
+  "TDG.VP.CPUIDVE.SET": vpCpuidveSet,
+  "TDG.VP.ENTER": l2Enter,
+  "TDG.VP.INVEPT": invept,
+  "TDG.VP.INVGLA": invgla,
 };

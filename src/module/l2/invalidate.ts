@@ -1,0 +1,74 @@
+import { Page } from "../../abi/addresses.js";
+import { Reg } from "../../abi/registers.js";
+import { isIn } from "../../abi/states.js";
+import { Status } from "../../abi/statuses.js";
+import type { Call } from "../call.js";
+import { mapGpa, Use } from "../guest/operands.js";
+import { Outcome } from "../outcome.js";
+import { NO_VM, vmOperand } from "./vm-operand.js";
+
+// Both leaves act on the calling LP only.
+
+/** TDG.VP.INVEPT: drops the translations of the L2 VMs that RCX has a bit for. */
+export function invept(call: Call): Status {
+  const { regs, td } = call;
+  const vms = regs.lo(Reg.RCX);
+  if (regs.number(Reg.RCX) >= 2 ** (td.l2Vms + 1) || isIn(0, vms))
+    return call.invalid(Reg.RCX, "a bit stands for no L2 VM");
+
+  for (let vm = 1; vm <= td.l2Vms; vm++) if (isIn(vm, vms)) call.cpu.tlb.flushVm(vm);
+  return Status.SUCCESS;
+}
+
+/** In RCX. */
+const LIST = 1;
+
+/** GLA_LIST_INFO, in the lower and the upper word of RDX. */
+const enum Info {
+  FIRST = 0x1ff,
+  RESERVED = 0xe00,
+  GPA_HI = 0xfffff,
+  /** With the two reserved bits above it. */
+  COUNT_SHIFT = 20,
+}
+
+/** TDG.VP.INVGLA: drops an L2 VM's translations of some linear addresses. A list is resumed through RDX. */
+export function invgla(call: Call): Status {
+  const { regs } = call;
+  const vm = vmOperand(call, LIST);
+  if (vm === NO_VM) return call.status;
+  if (regs.lo(Reg.RCX) !== LIST)
+    return flushEntry(call, vm, regs.get(Reg.RDX)) ? Status.SUCCESS : Status.GLA_NOT_CANONICAL;
+
+  const [lo, hi] = [regs.lo(Reg.RDX), regs.hi(Reg.RDX)];
+  const [gpaLo, gpaHi, first] = [lo & -Page.BYTES, hi & Info.GPA_HI, lo & Info.FIRST];
+  const end = first + (hi >>> Info.COUNT_SHIFT);
+  if ((lo & Info.RESERVED) !== 0 || end > Page.ENTRIES)
+    return call.invalid(Reg.RDX, "a reserved bit is set, or the list runs past its page");
+  if (!call.td.isPrivate(gpaHi)) return call.invalid(Reg.RDX, "the list is not at a private GPA");
+  const page = mapGpa(call, gpaLo, gpaHi, Use.READ);
+  if (!page) return call.status;
+
+  const list = new BigUint64Array(page.read(new Uint8Array(Page.BYTES)).buffer);
+  let next = first;
+  let isInterrupted = false;
+  while (next < end && !isInterrupted) {
+    if (!flushEntry(call, vm, list[next++])) return Status.GLA_NOT_CANONICAL;
+    isInterrupted = call.poll();
+  }
+  regs.setWords(Reg.RDX, gpaLo | (next & Info.FIRST), gpaHi | ((end - next) << Info.COUNT_SHIFT));
+  return isInterrupted ? call.divert(Outcome.INTERRUPTED) : Status.SUCCESS;
+}
+
+const PAGE_SHIFT = 12n;
+/** A canonical address has 57 bits, sign-extended. */
+const CANONICAL_PAGES = 2 ** (56 - 12);
+
+/** An entry is a page's address, with the number of further pages in its low bits. False if one is not canonical. */
+function flushEntry(call: Call, vm: number, entry: bigint): boolean {
+  const first = Number(BigInt.asIntN(64, entry) >> PAGE_SHIFT);
+  const pages = Number(entry % BigInt(Page.BYTES)) + 1;
+  if (first < -CANONICAL_PAGES) return false;
+  call.cpu.tlb.flushRange(vm, first, pages);
+  return first + pages <= CANONICAL_PAGES;
+}
