@@ -83,7 +83,7 @@ export class Lp {
     if (!guest) this.beforeHostCall();
     else if (processor.wasPreempted()) return this.exit();
     loadOperands(processor.regs, leaf, operands ?? {});
-    return resultOf(processor, guest ? processor.tdcall() : processor.seamcall(), true);
+    return resultOf(processor, guest ? processor.tdcall() : this.issueSeamcall(), true);
   }
 
   /** `call`, for when any answer but success is fatal: it then throws a finding that names the call and its status. */
@@ -105,7 +105,7 @@ export class Lp {
   seamcall(rax: Value, rcx: Value = 0, rdx: Value = 0, r8: Value = 0, r9: Value = 0): Result {
     this.beforeHostCall();
     this.load(rax, rcx, rdx, r8, r9);
-    return resultOf(this.processor, this.processor.seamcall(), true);
+    return resultOf(this.processor, this.issueSeamcall(), true);
   }
 
   /** Like `seamcall`, with one of `TDG`. */
@@ -213,6 +213,14 @@ export class Lp {
   /** In guest mode the call is a mistake, which an interrupt must not hide by ending that mode. */
   private beforeHostCall(): void {
     if (!this.processor.inGuest) this.processor.takeInterrupts();
+  }
+
+  /** With ACT, version 0 of some leaves stops for an interrupt without a status, and the CPU runs it again. */
+  private issueSeamcall(): Outcome {
+    const { processor } = this;
+    let outcome = processor.seamcall();
+    for (; outcome === Outcome.INTERRUPTED; outcome = processor.seamcall()) processor.takeInterrupts();
+    return outcome;
   }
 
   private load(rax: Value, rcx: Value, rdx: Value, r8: Value, r9: Value): void {

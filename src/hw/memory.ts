@@ -39,10 +39,18 @@ export function baseOf(frame: Frame): number {
   return (frame & (Page.PER_GIB - 1)) << 10;
 }
 
+/**
+ * It never grows, but V8 maps a growable buffer without reserving swap for it. With plain ones, a process that has a
+ * large machine, or a few small ones, cannot fork. Views must be given a length, or they take the engine's slow path.
+ */
+function sparseBuffer(bytes: number): SharedArrayBuffer {
+  return new SharedArrayBuffer(bytes, { maxByteLength: bytes });
+}
+
 export function allocateMemory(gib: number): MemoryBuffers {
   return {
-    chunks: Array.from({ length: gib + 1 }, () => new SharedArrayBuffer(CHUNK_BYTES)),
-    tags: new SharedArrayBuffer((gib + 1) * Page.PER_GIB * 4),
+    chunks: Array.from({ length: gib + 1 }, () => sparseBuffer(CHUNK_BYTES)),
+    tags: sparseBuffer((gib + 1) * Page.PER_GIB * 4),
   };
 }
 
@@ -70,11 +78,11 @@ export class Memory {
 
   constructor(readonly buffers: MemoryBuffers) {
     this.frames = ((buffers.chunks.length - 1) * Page.PER_GIB) as Frame;
-    this.tags = new Int32Array(buffers.tags);
-    this.words = buffers.chunks.map((chunk) => new Int32Array(chunk));
-    this.doubles = buffers.chunks.map((chunk) => new Float64Array(chunk));
-    this.quads = buffers.chunks.map((chunk) => new BigUint64Array(chunk));
-    this.bytes = buffers.chunks.map((chunk) => new Uint8Array(chunk));
+    this.tags = new Int32Array(buffers.tags, 0, this.frames + Page.PER_GIB);
+    this.words = buffers.chunks.map((chunk) => new Int32Array(chunk, 0, CHUNK_BYTES / 4));
+    this.doubles = buffers.chunks.map((chunk) => new Float64Array(chunk, 0, CHUNK_BYTES / 8));
+    this.quads = buffers.chunks.map((chunk) => new BigUint64Array(chunk, 0, CHUNK_BYTES / 8));
+    this.bytes = buffers.chunks.map((chunk) => new Uint8Array(chunk, 0, CHUNK_BYTES));
     this.anyPoison = this.pin(this.frames);
   }
 

@@ -19,7 +19,7 @@ export class Heap {
 
   constructor(private readonly machine: Machine) {
     this.memory = machine.memory;
-    this.quads = new BigInt64Array(machine.board.buffer);
+    this.quads = new BigInt64Array(machine.board.buffer, 0, (HEAP_START + HEAP_WORDS) / 2);
   }
 
   /** Zeroed words on cache lines of their own. */

@@ -1,3 +1,4 @@
+import { spawnSync } from "node:child_process";
 import { expect, test } from "vitest";
 import { allocateMemory, MachineCheck, Memory } from "../../src/hw/memory.js";
 
@@ -56,4 +57,9 @@ test("a page that returns to the same key has a new tenancy", () => {
   memory.release(FRAME, 1);
   memory.zero(FRAME, KEY);
   expect(memory.tenancyOf(FRAME)).not.toBe(first);
+});
+
+test("a process with a 1 TiB machine can still start another", () => {
+  const memory = new Memory(allocateMemory(1024));
+  expect([spawnSync(process.execPath, ["--version"]).status, memory.frames]).toEqual([0, 2 ** 28]);
 });

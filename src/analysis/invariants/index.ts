@@ -34,12 +34,13 @@ export function checkInvariants(watched: Machine): InvariantReport {
   // A halt stops a leaf half way, and is a finding by itself.
   if (sys.halted) return audit;
 
-  const census = takeCensus(new Pamt(machine));
+  const pamt = new Pamt(machine);
+  const census = takeCensus(pamt);
   const tds = groupByOwner(audit, census);
   for (const [tdr, pages] of tds) auditTd(audit, census, machine, new Td(machine).bind(tdr), pages);
   auditKeyIds(audit, machine, sys, [...tds.keys()]);
   auditPamtLocks(audit, census, machine);
-  auditModuleLocks(audit, machine, sys);
+  auditModuleLocks(audit, pamt, sys);
   return audit;
 }
 

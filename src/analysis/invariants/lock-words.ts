@@ -4,8 +4,9 @@ import type { Machine } from "../../hw/machine.js";
 import { baseOf } from "../../hw/memory.js";
 import { Bank, holdsOf } from "../../locks/hold-records.js";
 import { isHeld, LockBit } from "../../locks/lock-word.js";
-import { WriteBack } from "../../module/phymem/write-back.js";
+import { domainCount, WriteBack } from "../../module/phymem/write-back.js";
 import { type Globals, GlobalWord } from "../../module/state/globals.js";
+import type { Pamt } from "../../module/state/pamt.js";
 import { TD_LOCKS, type Td } from "../../module/state/td.js";
 import { Tdmr } from "../../module/sys/tdmr.js";
 import type { Audit } from "./audit.js";
@@ -46,12 +47,16 @@ export function auditPamtLocks(audit: Audit, census: Census, machine: Machine): 
   );
 }
 
-export function auditModuleLocks(audit: Audit, machine: Machine, sys: Globals): void {
-  const { memory, config } = machine;
+export function auditModuleLocks(audit: Audit, pamt: Pamt, sys: Globals): void {
+  const { memory, config } = pamt.machine;
   const locks = [
     { name: "global", frame: sys.frame, offset: GlobalWord.GLOBAL_LOCK },
     { name: "kot", frame: sys.frame, offset: GlobalWord.KOT_LOCK },
-    ...Array.from({ length: config.packages }, (_, pkg) => ({ name: "wbt", ...where(new WriteBack(memory, pkg)) })),
+    ...Array.from({ length: domainCount(config) }, (_, domain) => ({
+      name: "wbt",
+      ...where(new WriteBack(memory, domain)),
+    })),
+    ...Array.from(pamt.usedRegions(), (region) => ({ name: "act", ...actLockOf(region) })),
     ...Array.from({ length: sys.get(GlobalWord.TDMR_COUNT) }, (_, i) => ({
       name: "tdmr",
       ...where(new Tdmr(memory, i)),
