@@ -12,7 +12,7 @@ function machineInUse() {
   const driver = new Driver();
   const { platform, lp } = driver;
   const { tdr, tdvprs } = driver.td({ vcpus: 2 });
-  const other = driver.td();
+  const other = driver.td({ l2Vms: 1 });
   const [accepted, pending] = [driver.page(), driver.page()];
   lp.must("TDH.MEM.PAGE.AUG", { tdr, gpa: 0x1000, page: accepted });
   lp.must("TDH.MEM.PAGE.AUG", { tdr, gpa: 0x2000, page: pending });
@@ -31,7 +31,25 @@ function machineInUse() {
     call.memory.peek(frame)[baseOf(frame) + offset] = value;
   };
   const vcpu = (n) => call.vcpu.bind(tdvprs[n] / 4096);
-  return { machine: platform.machine, driver, call, td, other, entry, pamt, poke, vcpu, accepted, pending };
+  const aliasWithoutL2Entry = () => {
+    const root = call.entry.bind(call.otherTd.bind(other.tdr / 4096).septRoot(0), 0, 3);
+    root.setAliased(1, true);
+    root.store();
+  };
+  return {
+    aliasWithoutL2Entry,
+    machine: platform.machine,
+    driver,
+    call,
+    td,
+    other,
+    entry,
+    pamt,
+    poke,
+    vcpu,
+    accepted,
+    pending,
+  };
 }
 
 test("a machine in use passes, and every invariant has something to check", () => {
@@ -62,6 +80,8 @@ const BREAKS = [
   ["epoch-count", "REFCOUNT[1]", (m) => m.td.epoch.leave(1)],
   ["epoch-count", "REFCOUNT[0]", (m) => m.td.epoch.enter(2)],
   ["epoch-count", "runs in epoch 1", (m) => m.td.epoch.advance(2)],
+  ["export-count", "MIG_COUNT", (m) => m.td.set(TdField.MIG_COUNT, 1)],
+  ["sept-agreement", "does not follow its L1 entry", (m) => m.aliasWithoutL2Entry()],
   ["key-id", "two TDs", (m) => m.call.otherTd.bind(m.other.tdr / 4096).set(TdField.HKID, m.td.hkid)],
   ["key-id", "should be FREE", (m) => m.call.sys.kot.set(60, HkidState.ASSIGNED)],
   ["key-id", "should be ASSIGNED", (m) => m.call.sys.kot.set(m.td.hkid, HkidState.FREE)],

@@ -6,6 +6,7 @@ export const INVARIANTS = {
   "child-count": "child counts are right",
   "vcpu-count": "VCPU counts are right",
   "epoch-count": "epoch counts are right",
+  "export-count": "counts of exported pages are right",
   "key-id": "key ids are right",
   "lock-word": "no lock is left held",
 } as const;

@@ -3,6 +3,9 @@ import { HKID_STATES } from "../../abi/names.js";
 import { HkidState, Lifecycle, PageType } from "../../abi/states.js";
 import { FIRST_PRIVATE_KEY_ID, isPrivateKeyId } from "../../hw/config.js";
 import { Machine } from "../../hw/machine.js";
+import { baseOf } from "../../hw/memory.js";
+import { isHeld } from "../../locks/lock-word.js";
+import { StreamWord, streamFrame } from "../../module/migration/stream.js";
 import { Globals } from "../../module/state/globals.js";
 import { TdField } from "../../module/state/layout.js";
 import { Pamt } from "../../module/state/pamt.js";
@@ -87,9 +90,19 @@ function auditTd(audit: Audit, census: Census, machine: Machine, td: Td, pages: 
       td,
       pages.filter(({ type }) => type === PageType.TDVPR).map(({ frame }) => frame),
     );
+    auditStreams(audit, ledger, machine, td);
     auditSecureEpt(audit, ledger, machine, td);
   }
   ledger.close(pages);
+}
+
+function auditStreams(audit: Audit, ledger: Ledger, machine: Machine, td: Td): void {
+  for (let link = 0; link < td.get(TdField.NUM_MIGS); link++) {
+    const frame = streamFrame(td, link);
+    if (!ledger.claim(frame, Level.SIZE_4K, PageType.TDCX, () => `migration stream ${link}`)) continue;
+    const word = machine.memory.peek(frame)[baseOf(frame) + StreamWord.LOCK];
+    audit.expect("lock-word", !isHeld(word, false), () => `migration stream ${link} of ${ledger.name} is still locked`);
+  }
 }
 
 function auditKeyIds(audit: Audit, machine: Machine, sys: Globals, tdrs: readonly Frame[]): void {

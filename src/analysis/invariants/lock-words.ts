@@ -4,6 +4,7 @@ import type { Machine } from "../../hw/machine.js";
 import { baseOf } from "../../hw/memory.js";
 import { Bank, holdsOf } from "../../locks/hold-records.js";
 import { isHeld, LockBit } from "../../locks/lock-word.js";
+import { actLockOf } from "../../module/phymem/act.js";
 import { domainCount, WriteBack } from "../../module/phymem/write-back.js";
 import { type Globals, GlobalWord } from "../../module/state/globals.js";
 import type { Pamt } from "../../module/state/pamt.js";

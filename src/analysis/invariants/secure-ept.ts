@@ -1,12 +1,13 @@
 import { type Frame, hex, Level, NO_FRAME, Page } from "../../abi/addresses.js";
 import { L2State, SeptState, SeptStates } from "../../abi/sept-states.js";
-import { PageType } from "../../abi/states.js";
+import { isIn, OpStates, PageType } from "../../abi/states.js";
 import { TdLimit } from "../../abi/td-config.js";
 import type { Machine } from "../../hw/machine.js";
 import { isHeld } from "../../locks/lock-word.js";
 import { SeptEntry } from "../../module/sept/entry.js";
 import { L2Entry } from "../../module/sept/l2-entry.js";
 import { permissionsOf } from "../../module/sept/operands.js";
+import { type Field, TdField } from "../../module/state/layout.js";
 import type { Td } from "../../module/state/td.js";
 import type { Audit } from "./audit.js";
 import type { Ledger } from "./ledger.js";
@@ -15,6 +16,8 @@ import type { Ledger } from "./ledger.js";
 export function auditSecureEpt(audit: Audit, ledger: Ledger, machine: Machine, td: Td): void {
   const entry = new SeptEntry(machine);
   const alias = new L2Entry(machine);
+  let exported = 0;
+  let dirty = 0;
 
   /** Holds the L2 entries at the cursor's place against it, and returns the tables that they lead to. */
   const visitAliases = (l2Tables: readonly Frame[], index: number, place: () => string): Frame[] =>
@@ -39,6 +42,8 @@ export function auditSecureEpt(audit: Audit, ledger: Ledger, machine: Machine, t
       const gpa = firstGpa + index * Page.BYTES * Page.ENTRIES ** level;
       const place = (): string => `the level ${level} entry for GPA ${hex(gpa)}`;
       const { target } = entry;
+      if (entry.is(SeptStates.ANY_EXPORTED)) exported++;
+      if (entry.is(SeptStates.ANY_EXPORTED_AND_DIRTY)) dirty++;
       const l2Children = visitAliases(l2Tables, index, place);
       audit.expect("lock-word", !isHeld(entry.lockWord, true), () => `${place()} of ${ledger.name} is still locked`);
       if (entry.is(SeptStates.GUEST_ACCESSIBLE_LEAF) && target < machine.memory.frames) {
@@ -62,5 +67,17 @@ export function auditSecureEpt(audit: Audit, ledger: Ledger, machine: Machine, t
     Array.from({ length: l2Vms }, (_, i) => td.septRoot(i + 1)),
     td.rootLevel,
     0,
+  );
+  auditCount(audit, ledger, td, TdField.MIG_COUNT, exported);
+  // TDH.EXPORT.RESTORE leaves this count alone, so it means something only during a session's in-order phase.
+  if (isIn(td.opState, OpStates.EXPORT_IN_ORDER)) auditCount(audit, ledger, td, TdField.DIRTY_COUNT, dirty);
+}
+
+function auditCount(audit: Audit, ledger: Ledger, td: Td, field: Field, pages: number): void {
+  const count = td.get(field);
+  audit.expect(
+    "export-count",
+    count === pages,
+    () => `${field.name} of ${ledger.name} is ${count}, and it has ${pages} such pages`,
   );
 }
