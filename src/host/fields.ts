@@ -18,3 +18,8 @@ export const VCPU_FIELD: Ids<typeof VCPU_ROWS> = idsOf(VCPU_ROWS);
 export const VMCS_FIELD: Ids<typeof VMCS_ROWS> = idsOf(VMCS_ROWS);
 /** Those of the first L2 VM. */
 export const L2_VMCS_FIELD: Ids<typeof L2_VMCS_ROWS> = idsOf(L2_VMCS_ROWS);
+
+/** Each further L2 VM's VMCS is eight classes on. */
+export function l2Field(first: bigint, vm: number): bigint {
+  return first + (BigInt(8 * (vm - 1)) << 56n);
+}

@@ -9,12 +9,13 @@ import {
   type Result,
   shareable,
 } from "../api/index.js";
-import { bringUp } from "./boot/bring-up.js";
-import type { ModuleInfo } from "./boot/module-info.js";
-import { callForEntropy, expectSuccess, whileBusy } from "./calls.js";
+import { configureModule, initializeModule } from "./boot/bring-up.js";
+import { planMemory, type Tdmr } from "./boot/memory-plan.js";
+import { type ModuleInfo, readModuleInfo } from "./boot/module-info.js";
+import { callForEntropy, expectSuccess } from "./calls.js";
 import { KeyIds } from "./keys.js";
 import { MirrorTables } from "./memory/mirror.js";
-import type { PagePool } from "./memory/page-pool.js";
+import { PagePool } from "./memory/page-pool.js";
 import { RETRIES, type RetryPolicy } from "./retry.js";
 import type { TdOptions } from "./td/config.js";
 import { HostTd } from "./td/td.js";
@@ -42,6 +43,7 @@ export class ReferenceHost {
   readonly info: ModuleInfo;
   /** @internal */
   readonly tables: MirrorTables;
+  private readonly tdmrs: readonly Tdmr[];
   /** Whether calls on different pages of one 2 MiB region can make each other busy, whoever owns the pages. */
   private readonly hasActLock: boolean;
 
@@ -50,8 +52,14 @@ export class ReferenceHost {
     readonly platform: Platform,
     readonly retry: RetryPolicy,
   ) {
-    ({ info: this.info, pages: this.pages } = bringUp(platform));
-    this.keyIds = new KeyIds(platform, this.has("SKIP_PHYMEM_CACHE_WB") ? [] : platform.packageLeaders);
+    const lp = platform.lp(0);
+    initializeModule(lp);
+    this.info = readModuleInfo(lp);
+    const { tdmrs, free } = planMemory(platform.memoryRanges, this.info.pamtEntryBytes);
+    this.tdmrs = tdmrs;
+    this.pages = new PagePool(platform, free);
+    configureModule(lp, this.pages, tdmrs);
+    this.keyIds = new KeyIds(platform, this.info.cacheLeaders);
     this.tables = new MirrorTables(platform);
     this.hasActLock = this.has("ACT");
   }
@@ -75,22 +83,24 @@ export class ReferenceHost {
     return td;
   }
 
+  /** Brings up a fresh module, as after a power cycle. No TD may exist, and no other LP may make calls meanwhile. */
+  restart(lp: Lp): void {
+    this.platform.reloadModule();
+    initializeModule(lp);
+    configureModule(lp, this.pages, this.tdmrs);
+  }
+
   /**
    * A call that gives the module a page or takes one back, and that the host's locks keep from being busy. No lock of
-   * the host covers ACT's, so with that feature it is retried.
+   * the host covers ACT's, so with that feature it is retried, as it is when its overwriting of the page is interrupted.
    * @internal
    */
   transfer<Name extends LeafName>(lp: Lp, leaf: Name, operands: Operands<Name>): Result {
-    return expectSuccess(
-      lp,
-      leaf,
-      this.outlastActLock(lp, () => callForEntropy(lp, leaf, operands)),
-    );
-  }
-
-  /** @internal */
-  outlastActLock(lp: Lp, attempt: () => Result): Result {
-    return this.hasActLock ? whileBusy(lp, attempt) : attempt();
+    for (;;) {
+      const result = callForEntropy(lp, leaf, operands);
+      if (!this.hasActLock || !(result.busy || result.interrupted)) return expectSuccess(lp, leaf, result);
+      lp.relax();
+    }
   }
 }
 shareable(ReferenceHost);

@@ -25,7 +25,6 @@ export class KeyIds {
   /** @internal */
   constructor(
     private readonly platform: Platform,
-    /** One LP for each cache that must be written back before a key id is used again. */
     private readonly cacheLeaders: readonly number[],
   ) {
     this.lock = platform.mutex("key table");
@@ -48,7 +47,7 @@ export class KeyIds {
     for (const leader of this.platform.packageLeaders) lp.ipi([leader], CONFIGURE_KEY, tdr);
   }
 
-  /** TDH.PHYMEM.CACHE.WB, on all packages at once. */
+  /** TDH.PHYMEM.CACHE.WB, on all packages or domains at once, unless the module does without. */
   writeBackCaches(lp: Lp): void {
     lp.ipi(this.cacheLeaders, WRITE_BACK_CACHES);
   }

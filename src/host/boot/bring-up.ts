@@ -1,31 +1,26 @@
-import { type Lp, type Platform, TDH } from "../../api/index.js";
+import { defineIpi, type Lp, TDH } from "../../api/index.js";
 import { callForEntropy, expectSuccess } from "../calls.js";
-import { PagePool } from "../memory/page-pool.js";
-import { planMemory, type Tdmr, tdmrInfo } from "./memory-plan.js";
-import { type ModuleInfo, readModuleInfo } from "./module-info.js";
+import type { PagePool } from "../memory/page-pool.js";
+import { type Tdmr, tdmrInfo } from "./memory-plan.js";
 
 const TDMR_INFO_BYTES = 512;
 
-/** Takes the module from power-on to ready, with all memory initialized. It drives every LP from this thread. */
-export function bringUp(platform: Platform): { info: ModuleInfo; pages: PagePool } {
-  const lp = platform.lp(0);
+const INITIALIZE_LP = defineIpi("tdxsim: initialize an LP", (lp) => {
+  expectSuccess(lp, "TDH.SYS.LP.INIT", callForEntropy(lp, "TDH.SYS.LP.INIT"));
+});
+
+const CONFIGURE_KEY = defineIpi("tdxsim: configure the module's key", (lp) => {
+  expectSuccess(lp, "TDH.SYS.KEY.CONFIG", callForEntropy(lp, "TDH.SYS.KEY.CONFIG"));
+});
+
+/** The first half of bring-up, after which the module answers questions about itself. */
+export function initializeModule(lp: Lp): void {
   expectSuccess(lp, "TDH.SYS.INIT", callForEntropy(lp, "TDH.SYS.INIT"));
-  for (const each of platform.lps) expectSuccess(each, "TDH.SYS.LP.INIT", callForEntropy(each, "TDH.SYS.LP.INIT"));
-  const info = readModuleInfo(lp);
-  const { tdmrs, free } = planMemory(platform.memoryRanges, info.pamtEntryBytes);
-  const pages = new PagePool(platform, free);
-  configure(lp, pages, tdmrs);
-  for (const leader of platform.packageLeaders.map((id) => platform.lp(id))) {
-    expectSuccess(leader, "TDH.SYS.KEY.CONFIG", callForEntropy(leader, "TDH.SYS.KEY.CONFIG"));
-  }
-  for (const { base, end } of tdmrs) {
-    do expectSuccess(lp, "TDH.SYS.TDMR.INIT", lp.seamcall(TDH.SYS_TDMR_INIT, base));
-    while (lp.regs.number("rdx") < end);
-  }
-  return { info, pages };
+  for (let id = 0; id < lp.platform.lpCount; id++) lp.ipi([id], INITIALIZE_LP);
 }
 
-function configure(lp: Lp, pages: PagePool, tdmrs: readonly Tdmr[]): void {
+/** The second half, after which it is ready and all memory is initialized. */
+export function configureModule(lp: Lp, pages: PagePool, tdmrs: readonly Tdmr[]): void {
   const { platform } = lp;
   const list = pages.allocateZeroed();
   tdmrs.forEach((tdmr, n) => {
@@ -35,4 +30,10 @@ function configure(lp: Lp, pages: PagePool, tdmrs: readonly Tdmr[]): void {
   });
   lp.must("TDH.SYS.CONFIG", { tdmrs: list, count: tdmrs.length, hkid: platform.firstKeyId });
   pages.free(list);
+
+  for (const leader of platform.packageLeaders) lp.ipi([leader], CONFIGURE_KEY);
+  for (const { base, end } of tdmrs) {
+    do expectSuccess(lp, "TDH.SYS.TDMR.INIT", lp.seamcall(TDH.SYS_TDMR_INIT, base));
+    while (lp.regs.number("rdx") < end);
+  }
 }

@@ -10,12 +10,18 @@ export const enum Mirror {
   /** An LP is making the call that fills it. */
   FROZEN = 1,
   TABLE = 2,
-  PAGE = 3,
-  KIND = 3,
-  /** For a page, what a migration has done to it. */
-  WRITE_BLOCKED = 4,
-  EXPORTED = 8,
+  PAGE = 8,
   BITS = 4,
+}
+
+/** What a migration has done to a page. They share an entry's low bits with `Mirror.PAGE`. */
+export const enum PageFlag {
+  WRITE_BLOCKED = 1,
+  /** It has been sent, though it may have changed since. */
+  EXPORTED = 2,
+  /** It is to be sent in this round. */
+  QUEUED = 4,
+  ALL = 7,
 }
 
 /** The host builds four levels of EPT. */
@@ -31,6 +37,8 @@ export interface Mapping {
   readonly page: number;
   /** @internal */
   readonly slot: Slot;
+  /** @internal */
+  readonly flags: number;
 }
 
 const MAX_TABLES = 1 << 16;
@@ -46,15 +54,19 @@ export function tableEntry(table: number): number {
 }
 
 export function kindOf(entry: number): Mirror {
-  return entry & Mirror.KIND;
+  return entry & Mirror.PAGE || entry & PageFlag.ALL;
 }
 
 export function tableOf(entry: number): number {
   return entry >>> Mirror.BITS;
 }
 
-export function pageOf(entry: number): number {
+function pageOf(entry: number): number {
   return addressOf((entry >>> Mirror.BITS) as Frame);
+}
+
+export function mappingOf(gpa: number, level: number, slot: Slot, entry: number): Mapping {
+  return { gpa, level: level as PageLevel, page: pageOf(entry), slot, flags: entry & PageFlag.ALL };
 }
 
 export function slotOf(table: number, index: number): Slot {
@@ -86,6 +98,14 @@ export class MirrorTables {
     return frames.map((frame) => addressOf(frame as Frame));
   }
 
+  /** Atomically sets and clears flags of a page. Returns those that it had. */
+  changeFlags(slot: Slot, set: number, clear: number): number {
+    for (;;) {
+      const entry = this.entries.get(slot);
+      if (this.entries.compareExchange(slot, entry, (entry | set) & ~clear) === entry) return entry & PageFlag.ALL;
+    }
+  }
+
   /** Walks towards `lowest`, as far as there are tables. */
   walk(root: number, gpa: number, lowest: number = Level.SIZE_4K): { slot: Slot; level: number; entry: number } {
     for (let table = root, level = ROOT_LEVEL; ; level--) {
@@ -107,8 +127,7 @@ export class MirrorTables {
         const entry = this.entries.get(slot);
         const gpa = base + index * size;
         if (kindOf(entry) === Mirror.TABLE) visit(tableOf(entry), level - 1, gpa);
-        else if (kindOf(entry) === Mirror.PAGE)
-          found.push({ gpa, level: level as PageLevel, page: pageOf(entry), slot });
+        else if (kindOf(entry) === Mirror.PAGE) found.push(mappingOf(gpa, level, slot, entry));
       }
     };
     visit(root, ROOT_LEVEL, 0);

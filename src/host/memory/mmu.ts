@@ -1,5 +1,15 @@
-import { Level, NULL_PA } from "../../abi/addresses.js";
-import { type LeafName, type Lp, type Operands, type Result, type RwLock, shareable, TDH } from "../../api/index.js";
+import { hex, Level, NULL_PA } from "../../abi/addresses.js";
+import {
+  InputError,
+  type LeafName,
+  type Lp,
+  type Operands,
+  type Result,
+  type RwLock,
+  type SharedVariable,
+  shareable,
+  TDH,
+} from "../../api/index.js";
 import { expectSuccess, whileBusy } from "../calls.js";
 import { RETRIES } from "../retry.js";
 import type { HostTd } from "../td/td.js";
@@ -8,8 +18,9 @@ import {
   type Mapping,
   Mirror,
   type MirrorTables,
+  mappingOf,
+  PageFlag,
   pageEntry,
-  pageOf,
   ROOT_LEVEL,
   type Slot,
   tableEntry,
@@ -27,19 +38,20 @@ export class HostMmu {
   readonly tables: MirrorTables;
   /** @internal */
   readonly root: number;
+  private readonly smallPagesOnly: SharedVariable;
 
   /** @internal */
   constructor(private readonly td: HostTd) {
     this.lock = td.host.platform.rwLock("mmu");
     this.tables = td.host.tables;
     this.root = this.tables.allocate([]);
+    this.smallPagesOnly = td.host.platform.variable();
   }
 
   /** The page that holds a GPA, or null. */
   lookup(gpa: number): Mapping | null {
     const { slot, level, entry } = this.tables.walk(this.root, gpa);
-    if (kindOf(entry) !== Mirror.PAGE) return null;
-    return { gpa: alignDown(gpa, bytesAt(level)), level: level as PageLevel, page: pageOf(entry), slot };
+    return kindOf(entry) === Mirror.PAGE ? mappingOf(alignDown(gpa, bytesAt(level)), level, slot, entry) : null;
   }
 
   /** The pages that overlap a range, by default all of them. */
@@ -52,7 +64,10 @@ export class HostMmu {
     this.populate(lp, gpa, level, false);
   }
 
-  /** A fault: unless the GPA has a page, it gets a pending one, which is smaller than asked if its neighbours are. */
+  /**
+   * A fault. A GPA with no page gets a pending one, which is smaller than asked if its neighbours are. A page that a
+   * migration has write-blocked is opened, and so becomes dirty.
+   */
   map(lp: Lp, gpa: number, level: 0 | 1 = Level.SIZE_4K): void {
     this.populate(lp, gpa, level, true);
   }
@@ -61,6 +76,8 @@ export class HostMmu {
   zap(lp: Lp, gpa: number, bytes: number = KIB_4): number {
     return this.lock.write(lp, () => {
       const mappings = this.mappings(gpa, bytes);
+      const sent = mappings.find(({ flags }) => (flags & (PageFlag.EXPORTED | PageFlag.QUEUED)) !== 0);
+      if (sent) throw new InputError(`the page at GPA ${hex(sent.gpa)} is being migrated: cancel that before a zap`);
       for (const mapping of mappings) this.remove(lp, mapping);
       return mappings.length;
     });
@@ -74,8 +91,12 @@ export class HostMmu {
 
   /** A call under the host's retry policy. Hold the lock exclusively. */
   call<Name extends LeafName>(lp: Lp, leaf: Name, operands: Operands<Name>): Result {
+    return this.retry(lp, () => lp.call(leaf, operands));
+  }
+
+  /** @internal */
+  retry(lp: Lp, attempt: () => Result): Result {
     const { host, gate } = this.td;
-    const attempt = (): Result => lp.call(leaf, operands);
     const result = attempt();
     if (!result.busy) return result;
     const retried = RETRIES[host.retry](lp, gate, attempt);
@@ -85,6 +106,21 @@ export class HostMmu {
   /** @internal */
   must<Name extends LeafName>(lp: Lp, leaf: Name, operands: Operands<Name>): void {
     expectSuccess(lp, leaf, this.call(lp, leaf, operands));
+  }
+
+  /**
+   * Blocks ranges, and returns once no VCPU can reach them.
+   * @internal
+   */
+  block(lp: Lp, ranges: readonly { readonly gpa: number; readonly level: number }[]): void {
+    const { tdr, runnable } = this.td;
+    for (const { gpa, level } of ranges) this.must(lp, "TDH.MEM.RANGE.BLOCK", { gpa, level, tdr });
+    if (runnable) this.track(lp);
+  }
+
+  /** @internal */
+  allowLargePages(lp: Lp, allowed: boolean): void {
+    this.lock.write(lp, () => this.smallPagesOnly.set(Number(!allowed)));
   }
 
   /** @internal */
@@ -115,12 +151,12 @@ export class HostMmu {
   /** @internal */
   dismantle(drop: (page: number, level: PageLevel) => void): void {
     this.tables.dismantle(this.root, ROOT_LEVEL, this.td.vms, drop);
+    this.smallPagesOnly.set(0);
   }
 
   private remove(lp: Lp, { gpa, level, page, slot }: Mapping): void {
-    const { tdr, runnable, host } = this.td;
-    this.must(lp, "TDH.MEM.RANGE.BLOCK", { gpa, level, tdr });
-    if (runnable) this.track(lp);
+    const { tdr, host } = this.td;
+    this.block(lp, [{ gpa, level }]);
     // With ACT the module overwrites the page, which for a large one takes too long to keep interrupts waiting.
     const operands = { gpa, level, tdr, version: Number(host.has("ACT")) };
     let result: Result;
@@ -136,14 +172,24 @@ export class HostMmu {
     while (!this.lock.read(lp, () => this.tryPopulate(lp, gpa, level, withPage))) lp.relax();
   }
 
-  private tryPopulate(lp: Lp, gpa: number, wanted: PageLevel, withPage: boolean): boolean {
+  private tryPopulate(lp: Lp, gpa: number, asked: PageLevel, withPage: boolean): boolean {
+    const wanted = withPage && asked > Level.SIZE_4K && this.smallPagesOnly.get() !== 0 ? Level.SIZE_4K : asked;
     for (;;) {
       const { slot, level, entry } = this.tables.walk(this.root, gpa);
       const start = alignDown(gpa, bytesAt(level));
+      if (kindOf(entry) === Mirror.PAGE && withPage && (entry & PageFlag.WRITE_BLOCKED) !== 0)
+        this.unblockWrites(lp, start, slot);
       if (kindOf(entry) === Mirror.PAGE || (level <= wanted && !withPage)) return true;
       if (level <= wanted) return this.fill(slot, () => this.augment(lp, start, level as PageLevel));
       if (!this.fill(slot, () => this.addTable(lp, start, level))) return false;
     }
+  }
+
+  /** Of several LPs that fault on the page, the one that clears the flag makes the call. */
+  private unblockWrites(lp: Lp, gpa: number, slot: Slot): void {
+    if ((this.tables.changeFlags(slot, 0, PageFlag.WRITE_BLOCKED) & PageFlag.WRITE_BLOCKED) === 0) return;
+    const result = whileBusy(lp, () => lp.call("TDH.EXPORT.UNBLOCKW", { gpa, tdr: this.td.tdr }));
+    expectSuccess(lp, "TDH.EXPORT.UNBLOCKW", result);
   }
 
   /** `make` gives the new entry, or an empty one if its call was busy. */

@@ -3,13 +3,15 @@ import { InputError } from "../../api/index.js";
 import { checkRange } from "../../api/values.js";
 import type { Firmware, PageOrder } from "../firmware/tdvf.js";
 import type { PagePool } from "../memory/page-pool.js";
+import type { HostTd } from "./td.js";
 
 export interface TdOptions {
   /** 1 unless given. */
   readonly vcpus?: number;
   readonly l2Vms?: number;
   readonly debug?: boolean;
-  readonly migratable?: boolean;
+  /** A TD that is ready to run. Giving one makes this TD migratable, and binds the two as it is built. */
+  readonly migrationTd?: HostTd | null;
   /** Whether faults map 2 MiB where they can. Linux's do not. */
   readonly largePages?: boolean;
   /** What `build` adds and measures. Without it, the TD starts with no memory. */
@@ -25,7 +27,7 @@ const DEFAULTS: TdConfig = {
   vcpus: 1,
   l2Vms: 0,
   debug: false,
-  migratable: false,
+  migrationTd: null,
   largePages: false,
   firmware: null,
   pageOrder: "page",
@@ -49,15 +51,16 @@ export function tdConfig(options: TdOptions): TdConfig {
   return config;
 }
 
-export function tdParams({ vcpus, l2Vms, debug, migratable }: TdConfig): Uint8Array {
+export function tdParams({ vcpus, l2Vms, debug, migrationTd }: TdConfig, keepsRbp: boolean): Uint8Array {
   const flag = (on: boolean, bit: number): bigint => BigInt(on) << BigInt(bit);
+  const migratable = migrationTd !== null;
   const params = Buffer.alloc(TdParams.SIZE);
   params.writeBigUInt64LE(flag(debug, Attribute.DEBUG) | flag(migratable, Attribute.MIGRATABLE), TdParams.ATTRIBUTES);
   params.writeBigUInt64LE(X87_AND_SSE, TdParams.XFAM);
   params.writeUInt16LE(vcpus, TdParams.MAX_VCPUS);
   params.writeUInt8(l2Vms, TdParams.NUM_L2_VMS);
   params.writeBigUInt64LE(FOUR_LEVELS_WRITE_BACK, TdParams.EPTP_CONTROLS);
-  params.writeBigUInt64LE(flag(true, ConfigFlag.NO_RBP_MOD), TdParams.CONFIG_FLAGS);
+  params.writeBigUInt64LE(flag(keepsRbp, ConfigFlag.NO_RBP_MOD), TdParams.CONFIG_FLAGS);
   params.writeUInt16LE(TSC_FREQUENCY, TdParams.TSC_FREQUENCY);
   return params;
 }

@@ -1,12 +1,15 @@
 import { addressOf, type Frame, frameOf, Level } from "../../abi/addresses.js";
+import { StreamLimit } from "../../abi/migration.js";
 import { InputError, type Lp, type Mutex, type SharedArray, shareable } from "../../api/index.js";
 import { TD_FIELD } from "../fields.js";
 import { loadFirmware } from "../firmware/load.js";
 import type { ReferenceHost } from "../host.js";
 import { HostMmu } from "../memory/mmu.js";
 import type { PagePool } from "../memory/page-pool.js";
+import { Resizer } from "../memory/resize.js";
 import { SHARED_BIT, SharedEpt } from "../memory/shared-ept.js";
 import { KIB_4, type PageLevel } from "../memory/sizes.js";
+import { bindMigrationTd } from "../migration/migration-td.js";
 import { type TdConfig, type TdOptions, tdConfig, tdParams } from "./config.js";
 import { EntryGate } from "./entry-gate.js";
 import { HostVcpu } from "./vcpu.js";
@@ -16,11 +19,11 @@ const enum Word {
   HKID = 1,
   RUNNABLE = 2,
   CONTROL_PAGES = 3,
+  STREAM_PAGES = 4,
   /** The frames of the TDCS, TDVPS and stream pages follow. */
-  COUNT = 4,
+  COUNT = 5,
 }
 
-const MAX_STREAM_PAGES = 512;
 const EXTEND_BYTES = 256;
 const MRTD_ELEMENTS = 6;
 
@@ -31,6 +34,7 @@ export class HostTd {
   readonly pages: PagePool;
   readonly gate: EntryGate;
   readonly mmu: HostMmu;
+  readonly resizer: Resizer;
   readonly shared: SharedEpt;
   readonly vcpus: readonly HostVcpu[];
   /**
@@ -54,11 +58,12 @@ export class HostTd {
     this.vms = 1 + l2Vms;
     this.tdcsPages = info.tdcsPages + l2Vms * info.tdcsPagesPerL2Vm;
     this.tdvpsPages = info.tdvpsPages + l2Vms * info.tdvpsPagesPerL2Vm;
-    this.words = platform.array(Word.COUNT + this.tdcsPages + vcpus * this.tdvpsPages + MAX_STREAM_PAGES);
+    this.words = platform.array(Word.COUNT + this.tdcsPages + vcpus * this.tdvpsPages + StreamLimit.MAX);
     this.lock = platform.mutex("td");
     this.pages = pages ?? host.pages;
     this.gate = new EntryGate(platform);
     this.mmu = new HostMmu(this);
+    this.resizer = new Resizer(this);
     this.shared = new SharedEpt(platform, this.pages, this.gate);
     this.vcpus = Array.from({ length: vcpus }, (_, index) => new HostVcpu(this, index));
   }
@@ -79,7 +84,7 @@ export class HostTd {
 
   /** All the steps from `create` to `finalize`. VCPU n starts out on this LP, and moves when another runs it. */
   build(lp: Lp, hkid?: number): void {
-    const { firmware, pageOrder } = this.config;
+    const { firmware, pageOrder, migrationTd } = this.config;
     this.create(lp, hkid);
     this.addTdcs(lp);
     this.init(lp);
@@ -88,6 +93,7 @@ export class HostTd {
       vcpu.init(lp);
     }
     if (firmware !== null) loadFirmware(lp, this, firmware, pageOrder);
+    if (migrationTd !== null) bindMigrationTd(lp, this);
     this.finalize(lp);
   }
 
@@ -118,7 +124,8 @@ export class HostTd {
 
   /** TDH.MNG.INIT. */
   init(lp: Lp): void {
-    this.withBuffer(lp, tdParams(this.config), (params) => lp.must("TDH.MNG.INIT", { tdr: this.tdr, params }));
+    const contents = tdParams(this.config, this.host.has("NO_RBP_MOD"));
+    this.withBuffer(lp, contents, (params) => lp.must("TDH.MNG.INIT", { tdr: this.tdr, params }));
   }
 
   /** TDH.MEM.PAGE.ADD, after any Secure EPT pages that it needs. The page is zeros beyond `contents`. */
@@ -157,7 +164,8 @@ export class HostTd {
 
   /** All the steps from zapping its memory to `reclaim`, however far the TD was built. Nothing else may be using it. */
   destroy(lp: Lp): void {
-    if (this.runnable) this.mmu.zap(lp, 0, SHARED_BIT);
+    // A page that a migration holds cannot be removed, but it can be reclaimed.
+    if (this.runnable && this.mmu.mappings().every(({ flags }) => flags === 0)) this.mmu.zap(lp, 0, SHARED_BIT);
     this.flushVcpus(lp);
     this.releaseKey(lp);
     this.reclaim(lp);
@@ -183,16 +191,38 @@ export class HostTd {
   /** TDH.PHYMEM.PAGE.RECLAIM of every page, the TDR last. */
   reclaim(lp: Lp): void {
     const { words } = this;
+    const version = Number(this.host.has("ACT"));
     const reclaim = (page: number, level: PageLevel = Level.SIZE_4K): void => {
-      this.host.transfer(lp, "TDH.PHYMEM.PAGE.RECLAIM", { page });
+      this.host.transfer(lp, "TDH.PHYMEM.PAGE.RECLAIM", { page, version });
       this.pages.free(page, level);
     };
+    this.resizer.reclaimTransitional(lp);
     this.mmu.dismantle(reclaim);
     for (let i = words.get(Word.CONTROL_PAGES); i-- > 0; ) reclaim(addressOf(words.get(Word.COUNT + i) as Frame));
     reclaim(this.tdr);
     this.shared.destroy();
     for (const vcpu of this.vcpus) vcpu.forget();
     for (let word = 0; word < Word.COUNT; word++) words.set(word, 0);
+  }
+
+  /**
+   * How many forward migration streams it has.
+   * @internal
+   */
+  get streams(): number {
+    return Math.max(0, this.words.get(Word.STREAM_PAGES) - 1);
+  }
+
+  /**
+   * Brings them up to `streams`. The first page goes to the backward stream.
+   * @internal
+   */
+  addStreams(lp: Lp, streams: number): void {
+    this.mmu.lock.write(lp, () => {
+      for (; this.streams < streams; this.words.add(Word.STREAM_PAGES, 1)) {
+        this.mmu.must(lp, "TDH.MIG.STREAM.CREATE", { tdr: this.tdr, page: this.newControlPage() });
+      }
+    });
   }
 
   /** @internal */

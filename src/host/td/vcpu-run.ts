@@ -16,6 +16,7 @@ export class VcpuRun {
   constructor(
     readonly lp: Lp,
     readonly vcpu: HostVcpu,
+    private readonly onFault?: (gpa: number) => void,
   ) {
     this.td = vcpu.td;
     this.tdvpr = vcpu.tdvpr;
@@ -54,12 +55,19 @@ export class VcpuRun {
 
   private fault(gpa: number, extendedQualification: bigint): void {
     const { lp, td } = this;
+    if (gpa >= SHARED_BIT) {
+      td.shared.map(lp, gpa);
+      return;
+    }
     const { type, wantedLevel } = decodeExtended(extendedQualification);
-    if (gpa >= SHARED_BIT) td.shared.map(lp, gpa);
-    else if (type === ExtendedExit.PENDING_EPT_VIOLATION)
+    if (type === ExtendedExit.PENDING_EPT_VIOLATION) {
       throw new Violation("fatal-status", `VCPU ${this.vcpu.index} used GPA ${hex(gpa)} without accepting it`);
-    else if (type === ExtendedExit.ACCEPT && wantedLevel === Level.SIZE_4K) td.mmu.map(lp, gpa);
-    else td.mmu.map(lp, gpa, td.config.largePages ? Level.SIZE_2M : Level.SIZE_4K);
+    }
+    this.onFault?.(gpa);
+    // These two leaves name a size, and cannot go on while the host maps a larger one.
+    const wantsSmall = (type === ExtendedExit.ACCEPT || type === ExtendedExit.ATTR_WR) && wantedLevel === Level.SIZE_4K;
+    if (wantsSmall && td.mmu.lookup(gpa)?.level === Level.SIZE_2M) td.resizer.demote(lp, gpa);
+    else td.mmu.map(lp, gpa, td.config.largePages && !wantsSmall ? Level.SIZE_2M : Level.SIZE_4K);
   }
 
   private hypercall(): bigint {

@@ -75,11 +75,14 @@ export class HostVcpu {
     this.words.set(Word.HOME, 0);
   }
 
-  /** Runs guest code on this LP. The host handles its exits as they come, and its timer ends the last of it. */
-  run<T>(lp: Lp, code: (guest: Guest) => T): T {
+  /**
+   * Runs guest code on this LP. The host handles its exits as they come, and its timer ends the last of it. `onFault`
+   * hears of each fault on private memory before the host deals with it.
+   */
+  run<T>(lp: Lp, code: (guest: Guest) => T, onFault?: (gpa: number) => void): T {
     return this.lock.with(lp, () => {
       this.load(lp);
-      const run = new VcpuRun(lp, this);
+      const run = new VcpuRun(lp, this, onFault);
       const result = code(new Guest(run));
       run.stop();
       return result;

@@ -10,13 +10,13 @@ import {
   PAGE_ORDER_OPTION,
   RETRY_OPTION,
 } from "../../host/index.js";
-import { Ledger } from "./ledger.js";
+import { Stamps } from "./stamps.js";
 
 interface State {
   readonly td: HostTd;
   /** A TD for each LP to build and destroy. */
   readonly others: readonly HostTd[];
-  readonly ledger: Ledger;
+  readonly stamps: Stamps;
   readonly pagesPerVcpu: number;
 }
 
@@ -50,7 +50,7 @@ export default defineScenario({
     return {
       td,
       others: platform.lps.map(() => host.defineTd()),
-      ledger: new Ledger(platform, GUEST_RAM + COMMON_PAGES * KIB_4, vcpus * pagesPerVcpu),
+      stamps: new Stamps(platform, GUEST_RAM + COMMON_PAGES * KIB_4, vcpus * pagesPerVcpu),
       pagesPerVcpu,
     };
   },
@@ -71,25 +71,25 @@ function runVcpu(lp: Lp, state: State, run: Run): void {
   const { lpCount } = lp.platform;
   const own = lp.id + lpCount * lp.random.below(Math.max(1, Math.ceil((vcpus.length - lp.id) / lpCount)));
   const vcpu = lp.random.chance(0.05) ? lp.random.pick(vcpus) : vcpus[own % vcpus.length];
-  vcpu.run(lp, (guest) => {
+  state.stamps.run(lp, vcpu, (guest) => {
     for (let steps = run.scheduled ? 2 : 32; steps > 0; steps--) guestStep(guest, state, run);
   });
 }
 
-function guestStep(guest: Guest, { ledger, pagesPerVcpu }: State, { verify }: Run): void {
+function guestStep(guest: Guest, { stamps, pagesPerVcpu }: State, { verify }: Run): void {
   const { random } = guest.lp;
   const page = guest.vcpu.index * pagesPerVcpu + random.below(pagesPerVcpu);
   const dice = random.below(100);
-  if (dice < 25) ledger.check(guest, page, verify);
-  else if (dice < 40) ledger.write(guest, page);
+  if (dice < 25) stamps.check(guest, page, verify);
+  else if (dice < 40) stamps.write(guest, page);
   else if (dice < 70) guest.accept(GUEST_RAM + random.below(COMMON_PAGES) * KIB_4);
   else if (dice < 99) guest.halt();
-  else shareAndTakeBack(guest, ledger, page, verify);
+  else shareAndTakeBack(guest, stamps, page, verify);
 }
 
-function shareAndTakeBack(guest: Guest, ledger: Ledger, page: number, verify: Run["verify"]): void {
+function shareAndTakeBack(guest: Guest, stamps: Stamps, page: number, verify: Run["verify"]): void {
   const { platform, random } = guest.lp;
-  const gpa = guest.share(ledger.gpaOf(page));
+  const gpa = guest.share(stamps.gpaOf(page));
   const message = new Uint8Array(16);
   random.fill(message);
   guest.write(gpa, message);
@@ -97,16 +97,15 @@ function shareAndTakeBack(guest: Guest, ledger: Ledger, page: number, verify: Ru
   verify("shared-memory", Buffer.compare(seen, message) === 0, "the host did not see what the guest wrote for it");
 
   guest.unshare(gpa);
-  verify("fresh-accept", guest.accept(ledger.gpaOf(page)), "a page that had been shared was still accepted");
-  ledger.zeroed(page);
-  ledger.check(guest, page, verify);
+  verify("fresh-accept", guest.accept(stamps.gpaOf(page)), "a page that had been shared was still accepted");
+  stamps.check(guest, page, verify);
 }
 
-function zapSomePage(lp: Lp, { td, ledger }: State): void {
+function zapSomePage(lp: Lp, { td, stamps }: State): void {
   const { random } = lp;
   const gpa = random.chance(0.5)
     ? GUEST_RAM + random.below(COMMON_PAGES) * KIB_4
-    : ledger.gpaOf(random.below(ledger.pages));
+    : stamps.gpaOf(random.below(stamps.pages));
   if (td.mmu.lookup(gpa) !== null) td.mmu.zap(lp, gpa);
 }
 
