@@ -1,8 +1,14 @@
 import { Command, Option } from "commander";
 import { InputError } from "../abi/errors.js";
+import { perfetto } from "../report/perfetto.js";
 import { renderStress } from "../report/stress.js";
+import { stressJunit } from "../report/stress-junit.js";
+import { stressPage } from "../report/stress-page.js";
+import { count } from "../report/terminal.js";
+import type { StressRequest } from "../stress/request.js";
+import type { StressResult } from "../stress/result.js";
 import { stress } from "../stress/stress.js";
-import { checkWritable, emit } from "./output.js";
+import { checkWritable, emit, writeWhole } from "./output.js";
 import { duration, type RunOptions, runRequest, wholeNumber, withRunOptions } from "./run-options.js";
 
 interface StressOptions extends RunOptions {
@@ -10,6 +16,8 @@ interface StressOptions extends RunOptions {
   readonly calls?: number;
   readonly chaos?: boolean;
   readonly hangSeconds?: number;
+  readonly log?: string;
+  readonly all?: boolean;
 }
 
 export function command(): Command {
@@ -27,23 +35,43 @@ export function command(): Command {
       duration,
     );
   return withRunOptions(stressCommand)
+    .option("--log <file>", "write every call, decoded, as lines of JSON")
+    .option("--all", "print every conflict, leaf and lock, and not just one screen")
     .addHelpText("after", "\nExample:\n  tdxsim stress kvm --lps 4 --seconds 5 --html report.html")
     .action(run);
 }
 
 async function run(scenario: string, options: StressOptions): Promise<void> {
-  const { seconds, calls, chaos, hangSeconds } = options;
-  checkWritable(options.json);
+  const { seconds, calls, chaos, hangSeconds, log, json, html, junit } = options;
+  checkWritable(json, html, options.perfetto, junit, log);
+  if (log === "-") throw new InputError("--log needs a file, since every thread writes to it");
+  const request = { ...runRequest(scenario, options), seconds, calls, chaos, hangSeconds, log };
+  const full = await attended({ ...request, timeline: html !== undefined || options.perfetto !== undefined });
+  const { timeline, ...result } = full;
+  emit("stress", json, result, renderStress(result, options.all), result.violations.length > 0);
+  if (html !== undefined) writeWhole(html, stressPage(full));
+  if (options.perfetto !== undefined && timeline) writeWhole(options.perfetto, perfetto(result.scenario, timeline));
+  if (junit !== undefined) writeWhole(junit, stressJunit(result));
+}
+
+const CLEAR_LINE = "\r\x1b[K";
+const PROGRESS_SECONDS = 0.2;
+
+/** Runs with progress on a terminal. A first Ctrl-C ends the run with what it has, and a second the process. */
+async function attended(request: StressRequest): Promise<StressResult> {
   const controller = new AbortController();
   const interrupt = (): void => controller.abort(new InputError("interrupted before the scenario had loaded"));
+  let shown = 0;
+  const onProgress: StressRequest["onProgress"] = ({ seconds, calls }) => {
+    if (!process.stderr.isTTY || seconds - shown < PROGRESS_SECONDS) return;
+    shown = seconds;
+    process.stderr.write(`${CLEAR_LINE}${seconds.toFixed(1)} s, ${count(calls)} calls`);
+  };
   process.once("SIGINT", interrupt);
-  const result = await stress({
-    ...runRequest(scenario, options),
-    seconds,
-    calls,
-    chaos,
-    hangSeconds,
-    signal: controller.signal,
-  });
-  emit("stress", options.json, result, renderStress(result), result.violations.length > 0);
+  try {
+    return await stress({ ...request, signal: controller.signal, onProgress });
+  } finally {
+    process.off("SIGINT", interrupt);
+    if (shown > 0) process.stderr.write(CLEAR_LINE);
+  }
 }

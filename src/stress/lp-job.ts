@@ -77,5 +77,7 @@ export default async function runLp(job: LpJob): Promise<Account> {
     if (control.finish(lp.id, analysis.now())) wakeAll(platform);
     lp.processor.waits.until(IDLE, () => control.allFinished);
   });
+  // The other LPs go on until they are stopped, and would push the failure out of their lanes.
+  if (failure !== null) analysis.freezeTimeline();
   return { remarks: context.remarks, failure };
 }

@@ -13,6 +13,10 @@ export interface StressRequest extends RunRequest {
   readonly chaos?: boolean;
   /** How long the run may stand still, or go on after its end, before that is a hang. 10, or more if LPs share cores. */
   readonly hangSeconds?: number;
+  /** A file to write every call to, as lines of JSON. */
+  readonly log?: string;
+  /** Adds a stretch of the run, call by call, to the result. */
+  readonly timeline?: boolean;
   /** Ends the run early. The result then has what was gathered. */
   readonly signal?: AbortSignal;
   /** Called several times a second while the bodies run. */
@@ -22,7 +26,7 @@ export interface StressRequest extends RunRequest {
 /** A little under the longest delay that a timer can have. */
 const MAX_SECONDS = 2_000_000;
 const RUN_KEYS = ["scenario", "set", "firmware", "profile", "features", ...Object.keys(LIMITS)];
-const KEYS = [...RUN_KEYS, "seconds", "calls", "chaos", "hangSeconds", "signal", "onProgress"];
+const KEYS = [...RUN_KEYS, "seconds", "calls", "chaos", "hangSeconds", "log", "timeline", "signal", "onProgress"];
 
 /** Checks a request, and returns the part that plans the run. */
 export function checkRequest(request: StressRequest): RunRequest {

@@ -1,10 +1,13 @@
 import type { Finding } from "../abi/errors.js";
 import type { Statistics } from "../analysis/statistics.js";
+import type { Timeline } from "../analysis/timeline.js";
 import type { OptionValue } from "../api/scenario.js";
 
 export interface StressResult extends Statistics {
   readonly scenario: string;
   readonly seed: number;
+  /** In a merged result, the seed of each run. */
+  readonly seeds?: readonly number[];
   readonly lps: number;
   readonly profile: string;
   readonly options: Readonly<Record<string, OptionValue>>;
@@ -22,6 +25,8 @@ export interface StressResult extends Statistics {
   readonly violations: readonly Finding[];
   /** What each LP was doing, if the run ended before its bodies did. */
   readonly lpStates: readonly string[];
+  /** After a violation, lines that show held locks and each TD's pages, VCPUs and Secure EPT. */
+  readonly inspection: readonly string[];
   /** How often each of the scenario's own checks was made. */
   readonly checks: Readonly<Record<string, number>>;
   /** What the invariants were checked on, or null if the run ended with LPs in the middle of their work. */
@@ -29,4 +34,6 @@ export interface StressResult extends Statistics {
   /** What the scenario reported. */
   readonly figures: Readonly<Record<string, number | string>>;
   readonly mrtd?: string;
+  /** If the request asked for it. It is not saved with the rest. */
+  readonly timeline?: Timeline;
 }

@@ -1,7 +1,11 @@
 import { availableParallelism } from "node:os";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Finding } from "../abi/errors.js";
 import { Analysis, allocateAnalysis } from "../analysis/analysis.js";
+import { flushLog, type SharedLog } from "../analysis/call-log.js";
 import { addCounts } from "../analysis/distribution.js";
+import { inspect } from "../analysis/inspect.js";
+import { describeScene } from "../analysis/inspect-text.js";
 import { createPlatform, type Platform } from "../api/platform.js";
 import type { Packed } from "../api/shareable.js";
 import type { Plan } from "../runner/plan.js";
@@ -13,12 +17,13 @@ import { type LpJob, wakeAll } from "./lp-job.js";
 import type { StressRequest } from "./request.js";
 import type { StressResult } from "./result.js";
 import type { Parts } from "./solo-job.js";
-import { type Account, type Failure, failureOf, type SharedStage } from "./stage.js";
+import { type Account, describeLps, type Failure, failureOf, type SharedStage } from "./stage.js";
 import { defaultPatience, Stall, watch } from "./watchdog.js";
 
 const LP_JOB = new URL("./lp-job.js", import.meta.url);
 const SOLO_JOB = new URL("./solo-job.js", import.meta.url);
-export const DEFAULT_SECONDS = 3;
+const DEFAULT_SECONDS = 3;
+const BARRIER_POLL_MS = 5;
 /** How long Ctrl-C waits for the scenario to wind down, so that the final checks can still be made. */
 const WIND_DOWN_SECONDS = 2;
 
@@ -58,10 +63,11 @@ export class Run {
     private readonly plan: Plan,
     private readonly solo: Pool,
     private readonly threads: Pool,
+    private readonly log: SharedLog | null,
   ) {
     const { lps } = plan.platform;
     this.platform = createPlatform(plan.platform);
-    this.analysis = new Analysis(allocateAnalysis(lps));
+    this.analysis = new Analysis(allocateAnalysis(lps, { timeline: request.timeline, log }));
     this.stage = { plan, machine: this.platform.machine.shared, analysis: this.analysis.shared };
     this.control = new Control(allocateControl(lps), lps);
     this.patience = request.hangSeconds ?? defaultPatience(lps);
@@ -78,7 +84,7 @@ export class Run {
       if (!(error instanceof Abandoned)) throw error;
       const { failure } = error;
       if (failure !== null) this.violations.unshift({ kind: failure.kind, message: failure.message });
-      this.lpStates = (failure ?? failureOf({ kind: "", message: "" }, this.platform)).lps;
+      this.lpStates = failure?.lps ?? describeLps(this.platform);
     }
   }
 
@@ -86,6 +92,8 @@ export class Run {
   result(): StressResult {
     const { plan, request, remarks } = this;
     const { mrtd, ...figures } = Object.fromEntries(remarks.flatMap((each) => [...each.figures]));
+    const messages = this.violations.map(({ message }) => message);
+    const timeline = this.analysis.timeline(this.started, messages.length === 0);
     return {
       scenario: plan.name,
       seed: plan.platform.seed,
@@ -100,11 +108,13 @@ export class Run {
       interrupted: request.signal?.aborted ?? false,
       violations: this.violations,
       lpStates: this.lpStates,
+      inspection: messages.length === 0 ? [] : describeScene(inspect(this.platform.machine), messages),
       checks: addCounts(remarks.map((each) => Object.fromEntries(each.checks))),
       invariants: this.invariants,
       figures,
       ...(mrtd === undefined ? {} : { mrtd: String(mrtd) }),
       ...this.analysis.statistics(),
+      ...(timeline === null ? {} : { timeline }),
     };
   }
 
@@ -113,11 +123,10 @@ export class Run {
     const account = await watch(work, (seconds) => {
       this.heedAbort(seconds);
       if (stall.after(seconds, this.analysis.calls) > this.patience) this.hang(`the ${part} has made no call`);
-      return null;
     });
-    this.take(account as T);
+    this.take(account);
     this.heedHalt();
-    return account as T;
+    return account;
   }
 
   private async runBodies(state: Packed): Promise<void> {
@@ -129,11 +138,12 @@ export class Run {
         this.take(await this.threads.run<LpJob, Account>(LP_JOB, job));
       }),
     );
-    await watch(bodies, (seconds) => {
-      this.heedAbort(seconds);
-      return control.threads.length === control.lps ? true : null;
-    });
+    while (control.threads.length < control.lps) {
+      await Promise.race([bodies, sleep(BARRIER_POLL_MS)]);
+      this.heedAbort(BARRIER_POLL_MS / 1000);
+    }
 
+    this.flushLog();
     const setupCalls = analysis.calls;
     platform.machine.clock.setReal(true);
     this.started = analysis.now();
@@ -148,17 +158,19 @@ export class Run {
       this.bodyCalls = analysis.calls - setupCalls;
     }
     platform.machine.clock.setReal(false);
+    analysis.freezeTimeline();
+    this.flushLog();
     this.heedHalt();
   }
 
   /** What looks at the bodies, every few milliseconds. */
-  private supervisor(setupCalls: number): (seconds: number) => null {
+  private supervisor(setupCalls: number): (seconds: number) => void {
     const { control, analysis, request, patience } = this;
     const deadlocks = new DeadlockDetector(this.platform, control);
     const stall = new Stall();
     let overtime = 0;
     return (seconds) => {
-      if (control.allFinished) return null;
+      if (control.allFinished) return;
       const calls = analysis.calls - setupCalls;
       request.onProgress?.({ seconds: (analysis.now() - this.started) / 1e9, calls });
       const stopping = control.stopped || request.signal?.aborted || calls >= (request.calls ?? Infinity);
@@ -173,14 +185,19 @@ export class Run {
       const isResting = control.anyDozing && request.calls === undefined;
       if (stall.after(isResting ? 0 : seconds, progress) > patience) this.hang("no LP has made a call");
       if (overtime > patience) this.hang("the run is over, but not every body has returned");
-      return null;
     };
   }
 
   /** Whoever waits for something may have asked `more` about it. */
   private stop(): void {
+    this.analysis.freezeTimeline();
     this.control.stop();
     wakeAll(this.platform);
+  }
+
+  /** Between two parts of the run, so that their lines do not mix. */
+  private flushLog(): void {
+    if (this.log !== null) flushLog(this.log);
   }
 
   private async checkInvariants(): Promise<void> {

@@ -38,8 +38,12 @@ export interface Account {
   readonly failure: Failure | null;
 }
 
+export function describeLps(platform: Platform): string[] {
+  return platform.lps.map((lp) => describeLp(lp.processor));
+}
+
 export function failureOf({ kind, message }: Finding, platform: Platform): Failure {
-  return { kind, message, lps: platform.lps.map((lp) => describeLp(lp.processor)) };
+  return { kind, message, lps: describeLps(platform) };
 }
 
 /** Runs the scenario's own code. `where` names the part, for a message that would not say. */

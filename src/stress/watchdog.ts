@@ -10,19 +10,15 @@ export function defaultPatience(lps: number): number {
   return Math.round(PATIENCE_SECONDS * Math.sqrt(Math.max(1, lps / availableParallelism() / 2)));
 }
 
-/**
- * Waits for `work`, and meanwhile calls `look` with the seconds that have passed. Gives what `look` returns as soon
- * as that is not null.
- */
-export async function watch<T, Alarm>(work: Promise<T>, look: (seconds: number) => Alarm | null): Promise<T | Alarm> {
+/** Waits for `work`, and meanwhile calls `look` with the seconds that have passed. If that throws, so does this. */
+export async function watch<T>(work: Promise<T>, look: (seconds: number) => void): Promise<T> {
   let timer: NodeJS.Timeout | undefined;
-  const alarm = new Promise<Alarm>((resolve, reject) => {
+  const alarm = new Promise<never>((_, reject) => {
     let last = performance.now();
     timer = setInterval(() => {
       const now = performance.now();
       try {
-        const raised = look(Math.min(now - last, LONGEST_TICK_MS) / 1000);
-        if (raised !== null) resolve(raised);
+        look(Math.min(now - last, LONGEST_TICK_MS) / 1000);
       } catch (error) {
         reject(error);
       }

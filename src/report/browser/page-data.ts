@@ -1,15 +1,13 @@
 // What a page's script is given. This folder runs in the browser, so it imports nothing that needs Node.
 
 export const enum SliceKind {
-  CALL = 0,
   /** The stretch between a TDH.VP.ENTER and its TD exit. */
-  GUEST = 1,
-  BUSY = 2,
-  /** Any other call that did not succeed. */
-  REFUSED = 3,
+  GUEST = 0,
+  CALL = 1,
+  /** A call that did not succeed, and was not busy. */
+  REFUSED = 2,
+  BUSY = 3,
 }
-
-export const NONE = -1;
 
 /** Texts are indices into `TimelineData.texts`, since a page holds thousands of slices. */
 export type PackedSlice = readonly [
@@ -21,28 +19,31 @@ export type PackedSlice = readonly [
   result: number,
   rcx: number,
   locks: number,
-  /** Who held which lock, in words. */
-  blame: number,
-  /** The holder's slice, or NONE. */
-  holder: number,
+  blame?: Blame,
 ];
+
+/** Who made a call busy. The texts are indices too. */
+export type Blame = readonly [holderName: number, sentence: number, holderSlice: number | null];
 
 export interface TimelineData {
   readonly lps: number;
   readonly texts: readonly string[];
   /** In the order of their starts. Times are in nanoseconds. */
   readonly slices: readonly PackedSlice[];
+  /** The slice to show first. */
+  readonly opening: number | null;
 }
 
-/** A distribution's buckets, in order: the least value of each, and its weight. */
+/** A distribution's buckets: the least value of each, and its weight. */
 export type Buckets = readonly (readonly [least: number, weight: number])[];
 
-export interface PlotData {
-  readonly latency: readonly { readonly leaf: string; readonly buckets: Buckets }[];
-  readonly retries: readonly { readonly leaf: string; readonly buckets: Buckets }[];
+export interface Series {
+  readonly leaf: string;
+  readonly buckets: Buckets;
 }
 
 export interface PageData {
-  readonly plots: PlotData;
+  readonly latency: readonly Series[];
+  readonly retries: readonly Series[];
   readonly timeline: TimelineData | null;
 }
