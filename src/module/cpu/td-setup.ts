@@ -2,7 +2,6 @@ import { addressOf } from "../../abi/addresses.js";
 import { CPUID_FIXED0_BITMAP } from "../../abi/cpuid.js";
 import { Feature } from "../../abi/features.js";
 import { Attribute, TdControl } from "../../abi/td-config.js";
-import { TSC_TICKS_PER_MICROSECOND } from "../../hw/clock.js";
 import type { Call } from "../call.js";
 import { TdField } from "../state/layout.js";
 import type { Td } from "../state/td.js";
@@ -11,11 +10,9 @@ import { setUpMsrBitmaps } from "./msr-rules.js";
 import { eptpControlsOf } from "./td-config.js";
 import { compactedSize } from "./xsave.js";
 
-const DEFAULT_HP_LOCK_TIMEOUT_MICROSECONDS = 1e6;
-
 /**
  * Sets up all that follows from a TD's immutable fields, whether TDH.MNG.INIT or an import stored them. EPTP needs
- * only its controls. The TSC is started apart, as an import learns its value later.
+ * only its controls. The TSC and HP_LOCK_TIMEOUT are set apart, as an import learns them later.
  */
 export function setUpTd(call: Call, td: Td): void {
   const { config } = call.machine;
@@ -25,7 +22,6 @@ export function setUpTd(call: Call, td: Td): void {
     TdField.TD_CTLS,
     td.hasAttribute(Attribute.SEPT_VE_DISABLE) ? 1n << BigInt(TdControl.PENDING_VE_DISABLE) : 0n,
   );
-  td.setNumber(TdField.HP_LOCK_TIMEOUT, DEFAULT_HP_LOCK_TIMEOUT_MICROSECONDS * TSC_TICKS_PER_MICROSECOND);
   td.set(TdField.TD_EPOCH, 1);
   if (call.has(Feature.VE_REDUCTION)) td.set64(TdField.CPUID_FIXED0_BITMAP, CPUID_FIXED0_BITMAP);
   const size = compactedSize(config, td.get(TdField.XFAM), (bit, offset) => {

@@ -1,7 +1,7 @@
 import { addressOf, NULL_PA } from "../../abi/addresses.js";
 import { Feature } from "../../abi/features.js";
 import { Efer, MiscEnable } from "../../abi/msrs.js";
-import { Attribute, ConfigFlag, Xfam } from "../../abi/td-config.js";
+import { Attribute, Xfam } from "../../abi/td-config.js";
 import { Cr0, Cr4, VmControls } from "../../abi/vmx.js";
 import { NATIVE_MSRS } from "../../hw/cpu-identity.js";
 import type { Call } from "../call.js";
@@ -91,7 +91,7 @@ function setUpVmcs(td: Td, vcpu: Vcpu, vm: number): void {
   vcpu.set(vmcs.PIN_BASED_VM_EXECUTION_CONTROLS, VmControls.PIN_BASED);
   vcpu.set(vmcs.PRIMARY_PROCESSOR_BASED_VM_EXECUTION_CONTROLS, primaryControls(td));
   vcpu.set(vmcs.SECONDARY_PROCESSOR_BASED_VM_EXECUTION_CONTROLS, secondaryControls(td, vm));
-  if (td.hasConfigFlag(ConfigFlag.GPAW))
+  if (td.get(TdField.GPAW) !== 0)
     vcpu.set(vmcs.TERTIARY_PROCESSOR_BASED_VM_EXECUTION_CONTROLS, VmControls.TERTIARY_GPAW);
   vcpu.set(vmcs.VM_EXIT_CONTROLS, VmControls.EXIT);
   vcpu.set(vmcs.VM_ENTRY_CONTROLS, VmControls.ENTRY | (loadsPkrs ? VmControls.ENTRY_LOAD_PKRS : 0));

@@ -6,6 +6,7 @@ import { Reg } from "../../abi/registers.js";
 import { OpState } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
 import { Attribute, ConfigFlag, hasBit, TdParams } from "../../abi/td-config.js";
+import { TSC_TICKS_PER_MICROSECOND } from "../../hw/clock.js";
 import { nativeCpuid } from "../../hw/cpu-identity.js";
 import type { Call } from "../call.js";
 import { type CpuidValues, storeCpuidValues } from "../cpu/cpuid-values.js";
@@ -23,6 +24,7 @@ import { areArchCapabilitiesConfigurable, checkPlainFields, configureCpuid, Para
 
 /** In RCX. */
 const EVENT_FILTERING = 1;
+const HP_LOCK_TIMEOUT_MICROSECONDS = 1e6;
 
 /** TDH.MNG.INIT: configures a TD from its TD_PARAMS, and starts its measurement. */
 export function mngInit(call: Call): Status {
@@ -49,6 +51,7 @@ export function mngInit(call: Call): Status {
   setUpTd(call, td);
   setUpVmxCapabilities(td);
   startVirtualTsc(call.machine.clock, td, 0n);
+  td.setNumber(TdField.HP_LOCK_TIMEOUT, HP_LOCK_TIMEOUT_MICROSECONDS * TSC_TICKS_PER_MICROSECOND);
   startMrtd(call, td);
   td.opState = OpState.INITIALIZED;
   return Status.SUCCESS;
