@@ -11,6 +11,15 @@ export const enum Access {
   RELEASE_EXCLUSIVE = 5,
 }
 
+/** What the host's own code has done. The subject of each is a label on the heap, and that of an IPI its target. */
+export const enum Deed {
+  READ_LOCKED = 0,
+  WRITE_LOCKED = 1,
+  UNLOCKED = 2,
+  CHANGED_VARIABLE = 3,
+  SENT_IPI = 4,
+}
+
 /**
  * The one seam for scheduling, chaos and tracing. Every lock operation, every access made without a lock, every
  * interrupt poll and every host primitive passes it. A word is named by its page and its index in that page.
@@ -21,6 +30,8 @@ export interface Checkpoint {
   /** Called when a module lock has been taken. `subject` is the page that the lock protects, or its TD's TDR. */
   acquired?(kind: LockKind, mode: Mode, frame: Frame, offset: number, subject: Frame): void;
   released?(kind: LockKind, mode: Mode, frame: Frame, offset: number): void;
+  /** Called after a host primitive, so that a report can name it. */
+  hostDid?(deed: Deed, subject: number): void;
   /** Decides whether an injected interrupt arrives at this poll. Without it, a seeded draw does. */
   interruptArrives?(probability: number): boolean;
 }
