@@ -1,0 +1,67 @@
+import type { Arena } from "../engine/arena.js";
+import { NOBODY, type Roster } from "../engine/roster.js";
+import { Stop } from "../engine/step-log.js";
+import type { Dice } from "./dice.js";
+import type { RandomChooser } from "./sampling.js";
+
+/** How many times the priorities change in a schedule. Most races need few, and are likeliest with just so many. */
+const CHANGES = [1, 1, 2, 2, 3, 3, 4, 5, 8];
+const MAX_CHANGES = Math.max(...CHANGES);
+
+const enum Word {
+  LOWEST = 0,
+  NEXT_CHANGE,
+  COUNT,
+}
+
+/**
+ * Probabilistic concurrency testing: of the actors that can run, the one with the highest priority does, and at a few
+ * random steps the one that is running drops to the lowest. Only steps at contended words are counted.
+ */
+export class Pct implements RandomChooser {
+  private readonly words: Int32Array;
+  private readonly priorities: Int32Array;
+  /** In order, and ended by one that never comes. */
+  private readonly changes: Int32Array;
+
+  constructor(
+    arena: Arena,
+    private readonly roster: Roster,
+    private readonly dice: Dice,
+  ) {
+    this.words = arena.words(Word.COUNT);
+    this.priorities = arena.words(roster.count);
+    this.changes = arena.words(MAX_CHANGES + 1);
+  }
+
+  prepare(expectedStops: number): void {
+    const { random } = this.dice;
+    this.words.fill(0);
+    for (let actor = 0; actor < this.roster.count; actor++) this.priorities[actor] = random.word() >>> 1;
+    this.changes.fill(2 ** 31 - 1);
+    for (let i = random.pick(CHANGES) - 1; i >= 0; i--) this.changes[i] = 1 + random.below(expectedStops);
+    this.changes.sort();
+  }
+
+  next(actor: number, stop: Stop, spot: number): number {
+    const { roster, words, priorities } = this;
+    if (stop === Stop.CHECKPOINT) {
+      if (!this.dice.passes(spot)) return actor;
+      if (this.dice.contendedStops >= this.changes[words[Word.NEXT_CHANGE]]) {
+        words[Word.NEXT_CHANGE]++;
+        priorities[actor] = --words[Word.LOWEST];
+      }
+    } else if (stop === Stop.RETRY && !roster.canRun(actor)) {
+      priorities[actor] = --words[Word.LOWEST];
+    }
+    let best = stop === Stop.CHECKPOINT ? actor : NOBODY;
+    for (let other = 0; other < roster.count; other++) {
+      if ((best === NOBODY || priorities[other] > priorities[best]) && roster.canRun(other)) best = other;
+    }
+    return best;
+  }
+
+  interruptArrives(_actor: number, _poll: number, rate: number): boolean {
+    return this.dice.interruptArrives(rate);
+  }
+}

@@ -1,0 +1,96 @@
+import type { Finding } from "../../abi/errors.js";
+import { ENDLESS } from "../engine/roster.js";
+import { Exhaustive } from "../strategies/exhaustive.js";
+import { Sampling } from "../strategies/sampling.js";
+import { notDeterministic, WHOLE } from "../strategies/search.js";
+import { EMPTY_REPORT, type FollowMission, type Mission, type Report, type SearchMission, type Take } from "./cast.js";
+import { refit } from "./refit.js";
+import { Shrinker } from "./shrink.js";
+import { type Desk, follow, takeOf } from "./takes.js";
+
+/** A recorded LP retries as a free one would, for a while, before it must yield. */
+const RECORDING_PATIENCE = 16;
+
+/** What the conductor's thread does, once all threads are there. */
+export function carryOut(desk: Desk, mission: Mission): Report {
+  const started = performance.now();
+  const report = { ...EMPTY_REPORT, ...attempt(desk, mission) };
+  return { ...report, seconds: (performance.now() - started) / 1000 };
+}
+
+function attempt(desk: Desk, mission: Mission): Partial<Report> {
+  switch (mission.kind) {
+    case "search":
+      return search(desk, mission);
+    case "follow":
+      return followSaved(desk, mission);
+    case "retrace":
+      desk.choosers.scripted.play(desk.conductor, mission.script, { watched: true, stepLimit: mission.steps });
+      return {};
+    case "record":
+      return record(desk);
+  }
+}
+
+function search(desk: Desk, mission: SearchMission): Partial<Report> {
+  const { conductor, choosers } = desk;
+  const { stage, program } = conductor;
+  const { strategy, seed, shard, patience, maxPreemptions } = mission;
+  const deadline = performance.now() + 1000 * mission.seconds;
+  const searcher =
+    strategy === "exhaustive"
+      ? new Exhaustive(conductor, choosers.prefix, { patience, rounds: program.rounds, shard, maxPreemptions })
+      : new Sampling(conductor, choosers.dice, choosers[strategy], seed, shard);
+  const outcomes = new Map<string, number>();
+  let [schedules, steps] = [0, 0];
+  let finding: Finding | null = null;
+  while (finding === null && !searcher.finished && schedules < mission.schedules) {
+    if (schedules > 0 && (stage.stopAsked || performance.now() >= deadline)) break;
+    finding = searcher.play();
+    schedules++;
+    steps += stage.steps.count;
+    const outcome = finding === null ? program.outcome?.() : undefined;
+    if (outcome !== undefined) outcomes.set(outcome, (outcomes.get(outcome) ?? 0) + 1);
+  }
+  const shown = finding === null ? {} : shrinkAndShow(desk, takeOf(stage, finding));
+  const bounds = searcher instanceof Exhaustive ? [...searcher.bounds] : [];
+  const finished = finding === null && searcher.finished;
+  return { schedules, steps, finished, bounds, outcomes, serial: serialOutcomes(desk), ...shown };
+}
+
+/** What a litmus test gives when each step runs by itself. */
+function serialOutcomes({ conductor, choosers }: Desk): Set<string> {
+  const { program, stage } = conductor;
+  const outcomes = new Set<string>();
+  if (program.outcome === undefined) return outcomes;
+  const options = { patience: 0, rounds: program.rounds, shard: WHOLE, serial: true };
+  const orders = new Exhaustive(conductor, choosers.prefix, options);
+  while (!orders.finished && !stage.stopAsked) if (orders.play() === null) outcomes.add(program.outcome());
+  return outcomes;
+}
+
+function followSaved(desk: Desk, mission: FollowMission): Partial<Report> {
+  const { take, misfit } = refit(desk, mission);
+  const report = { schedules: 1, steps: take.steps, misfit, take };
+  if (take.finding === null) return report;
+  return { ...report, ...(mission.shrink ? shrinkAndShow(desk, take) : { take: repeat(desk, take, true) }) };
+}
+
+function shrinkAndShow(desk: Desk, found: Take): Partial<Report> {
+  const shrinker = new Shrinker(desk, repeat(desk, found, false));
+  shrinker.shrink();
+  return { take: repeat(desk, shrinker.best, true), fewest: shrinker.fewest };
+}
+
+function repeat(desk: Desk, take: Take, watched: boolean): Take {
+  const again = follow(desk, take.script, watched);
+  if (again.finding?.kind === take.finding?.kind && again.steps === take.steps) return again;
+  throw notDeterministic(`went another way after it had failed once (${take.finding?.message})`);
+}
+
+function record({ conductor, choosers }: Desk): Partial<Report> {
+  const { stage, program } = conductor;
+  const endless = program.rounds.map(() => ENDLESS);
+  const finding = conductor.play(choosers.contest, { patience: RECORDING_PATIENCE, rounds: endless, watched: true });
+  return { schedules: 1, steps: stage.steps.count, take: takeOf(stage, finding) };
+}
