@@ -1,7 +1,8 @@
-export { InputError, Violation } from "../abi/errors.js";
+export { type Finding, InputError, Violation } from "../abi/errors.js";
 export type { LeafName } from "../abi/leaves.js";
 export type { LockName, OperandName, StatusName } from "../abi/names.js";
 export type { RegisterName } from "../abi/registers.js";
+export type { Inspection } from "../analysis/inspect.js";
 export type { Mutex, RwLock } from "./host-locks.js";
 export { defineIpi, type Ipi } from "./ipi.js";
 export { type Operands, type RegisterValues, TDG, TDH } from "./leaves.js";

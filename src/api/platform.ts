@@ -1,7 +1,11 @@
 import { frameOf, hex } from "../abi/addresses.js";
+import type { Finding } from "../abi/errors.js";
 import { InputError } from "../abi/errors.js";
 import { resolveFeatures } from "../abi/profiles.js";
 import { suggestion } from "../abi/suggest.js";
+import { type Inspection, inspect } from "../analysis/inspect.js";
+import { describeInspection } from "../analysis/inspect-text.js";
+import { checkInvariants } from "../analysis/invariants/index.js";
 import { Access } from "../checkpoint/checkpoint.js";
 import { convertibleRanges, FIRST_PRIVATE_KEY_ID, firstLpOf, LIMITS, machineConfig } from "../hw/config.js";
 import { Machine, powerOn, type SharedMachine } from "../hw/machine.js";
@@ -140,6 +144,21 @@ export class Platform {
     const busy = this.lps.find((lp) => lp.processor.call.lp.busy);
     if (busy !== undefined) throw new InputError(`the module cannot be reloaded while LP ${busy.id} is inside it`);
     reloadModule(this.machine);
+  }
+
+  /** The Secure EPT, pages and VCPUs of one TD, or of all, and the locks that are held. It changes nothing. */
+  inspect(tdr?: number): Inspection {
+    return inspect(this.machine, tdr);
+  }
+
+  /** `inspect`, as text. */
+  describe(tdr?: number): string {
+    return describeInspection(this.inspect(tdr));
+  }
+
+  /** The module's invariants that do not hold. Call it while no LP is inside a call. */
+  checkInvariants(): readonly Finding[] {
+    return checkInvariants(this.machine).violations;
   }
 
   /** `name` appears in reports of who waits for what. */
