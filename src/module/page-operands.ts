@@ -79,9 +79,9 @@ export function lockPage(call: Call, reg: Reg, type: PageType, mode: Mode): Pamt
   return lockPageAt(call, call.regs.lo(reg), call.regs.hi(reg), reg, type, mode);
 }
 
-/** Locks a page that the host offers. `highFlags` are the bits of the upper word that are not part of the address. */
-export function lockFreePage(call: Call, reg: Reg, level: Level = Level.SIZE_4K, highFlags = 0): PamtEntry | null {
-  return lockPageAt(call, call.regs.lo(reg), call.regs.hi(reg) & ~highFlags, reg, PageType.NDA, Mode.EXCLUSIVE, level);
+/** Locks a page that the host offers. */
+export function lockFreePage(call: Call, reg: Reg, level: Level = Level.SIZE_4K): PamtEntry | null {
+  return lockPageAt(call, call.regs.lo(reg), call.regs.hi(reg), reg, PageType.NDA, Mode.EXCLUSIVE, level);
 }
 
 /** Locks a page that was found through a structure: its own entry only, without ancestors. */

@@ -6,7 +6,7 @@ import { SeptState, unblocked } from "../../abi/sept-states.js";
 import { PageType } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
 import type { Call } from "../call.js";
-import { assignZeroedPage, checkFreePage, tdmrFrame, walkPamt } from "../page-operands.js";
+import { checkFreePage, tdmrFrame, walkPamt } from "../page-operands.js";
 import { isIntact, lockAct } from "../phymem/act.js";
 import { requireL2 } from "../sept/aliases.js";
 import type { SeptEntry } from "../sept/entry.js";
@@ -91,8 +91,10 @@ function splitEntries(call: Call, td: Td, entry: SeptEntry, tables: Tables): voi
   for (const [vm, table] of tables.entries()) {
     if (!table) continue;
     // A retired page never left the count.
-    if (table.type === PageType.TR) td.addChildren(-1);
-    assignZeroedPage(call, td, table, PageType.EPT);
+    if (table.type !== PageType.TR) td.addChildren(1);
+    // Unlike SEPT.ADD, this leaves BEPOCH as it was.
+    call.memory.claim(table.page, td.hkid);
+    table.assign(PageType.EPT, td.frame);
     if (vm === 0) {
       entry.splitInto(table.page);
       continue;

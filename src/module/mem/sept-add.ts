@@ -9,7 +9,7 @@ import { assignZeroedPage, lockFreePage } from "../page-operands.js";
 import { failAtL2, requireL2 } from "../sept/aliases.js";
 import type { SeptEntry } from "../sept/entry.js";
 import { failAt, hasTdrFlag, interrupt, lockMapping, lockTdForGpa } from "../sept/operands.js";
-import { isOffered, markUnused, type Tables, tableRegister, UNUSED } from "../sept/tables.js";
+import { isOffered, markUnused, type Tables, tableRegister } from "../sept/tables.js";
 import type { Td } from "../state/td.js";
 
 const ALLOW_EXISTING = 1;
@@ -17,6 +17,7 @@ const ALLOW_EXISTING = 1;
 /** TDH.MEM.SEPT.ADD: adds a Secure EPT page below a free entry, with version 1 in any of the VMs' trees. */
 export function memSeptAdd(call: Call): Status {
   const allowExisting = hasTdrFlag(call, ALLOW_EXISTING);
+  for (let vm = 0; call.version > 0 && vm <= TdLimit.L2_VMS; vm++) if (isOffered(call, vm)) markUnused(call, vm, false);
   const td = lockTdForGpa(call, Mode.SHARED, ALLOW_EXISTING);
   const entry = td && lockMapping(call, td, Level.SIZE_2M, td.rootLevel, Mode.SHARED);
   const tables = entry && lockTables(call, td, entry, allowExisting);
@@ -46,9 +47,9 @@ function lockTables(call: Call, td: Td, entry: SeptEntry, allowExisting: boolean
   for (let vm = 0; vm <= lastVm; vm++) {
     const exists = vm === 0 ? checkL1(call, entry, allowExisting) : checkL2(call, td, entry, vm, allowExisting);
     if (exists === null) return null;
-    if (call.version > 0 && isOffered(call, vm)) markUnused(call, vm, exists);
+    if (exists && call.version > 0) markUnused(call, vm);
     if (exists) continue;
-    const table = lockFreePage(call, tableRegister(vm), Level.SIZE_4K, call.version === 0 ? 0 : UNUSED);
+    const table = lockFreePage(call, tableRegister(vm));
     if (!table) return null;
     tables[vm] = table;
   }
