@@ -73,7 +73,8 @@ function lockChildren(call: Call, entry: SeptEntry): boolean {
     if (i === 0) [first, state, control] = [child.target, child.state, child.lockWord];
     else call.locks.joinRange();
     let flaw = "";
-    if (!child.is(SeptStates.MAPPED_OR_PENDING) || child.acceptProgress !== 0) flaw = "is neither mapped nor pending";
+    if (!child.is(SeptStates.MAPPED_OR_PENDING)) flaw = "is neither mapped nor pending";
+    else if (child.acceptProgress !== 0) flaw = "is partly accepted";
     else if (first % pagesAt(entry.level) !== 0) flaw = "is not aligned to the large page's size";
     else if (child.target !== frameAfter(first, i * pagesAt(child.level))) flaw = "does not follow the one before";
     else if (child.state !== state || child.lockWord !== control)

@@ -56,13 +56,12 @@ function lockTables(call: Call, td: Td, entry: SeptEntry, allowExisting: boolean
   return tables;
 }
 
-/** Whether the tree can do without a new page, or null if the call is refused. */
+/** Whether the tree is to get no new page, or null if the call is refused. */
 function checkL1(call: Call, entry: SeptEntry, allowExisting: boolean): boolean | null {
   const offered = call.version === 0 || isOffered(call, 0);
   const exists = entry.state === SeptState.NL_MAPPED;
-  return (exists ? allowExisting || !offered : offered)
-    ? exists
-    : failAt(call, entry, Status.EPT_ENTRY_STATE_INCORRECT);
+  const allowed = exists ? allowExisting || !offered : offered;
+  return allowed ? exists : failAt(call, entry, Status.EPT_ENTRY_STATE_INCORRECT);
 }
 
 function checkL2(call: Call, td: Td, entry: SeptEntry, vm: number, allowExisting: boolean): boolean | null {
