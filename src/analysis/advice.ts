@@ -64,11 +64,20 @@ const BY_LOCK: Readonly<Record<string, Advice>> = {
 };
 
 /** Why a conflict happens, and what hypervisors usually do about it. */
-export function adviceFor({ leaf, status, lock, holder }: Conflict): Advice {
+export function adviceFor({ leaf, status, operand, lock, holder }: Conflict): Advice {
   if (status === "TDX_PREVIOUS_TLB_EPOCH_BUSY") {
     return {
       why: "A VCPU that entered before the last TDH.MEM.TRACK is still running, so the epoch cannot advance again.",
       remedy: "After each TRACK, kick the TD's VCPUs and wait for them before the next.",
+    };
+  }
+  if (operand === "METADATA_FIELD") {
+    return { why: "Two LPs wrote the same field of a TD at once, and no lock is involved.", remedy: "Write it again." };
+  }
+  if (status === "TDX_SYS_BUSY" && lock === null) {
+    return {
+      why: "The module cannot shut down while another LP is inside it or runs a guest.",
+      remedy: "Forbid entry, kick every VCPU and stop all other calls first.",
     };
   }
   if (holder === "host-priority") {

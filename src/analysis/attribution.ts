@@ -17,8 +17,9 @@ import { Blame } from "./ledger.js";
 export const NO_LP = -1;
 
 const VP_ENTER = leafNamed("TDH.VP.ENTER").index;
-const UNKNOWN: Holder = { lp: NO_LP, leaf: Blame.UNKNOWN };
+export const UNKNOWN: Holder = { lp: NO_LP, leaf: Blame.UNKNOWN };
 const HOST_PRIORITY: Holder = { lp: NO_LP, leaf: Blame.HOST_PRIORITY };
+const PROMOTER: Holder = { lp: NO_LP, leaf: leafNamed("TDH.MEM.PAGE.PROMOTE").index };
 /** Bounds the search for the readers that a word's sum stands for. */
 const MAX_SUSPECTS = 10;
 
@@ -45,6 +46,8 @@ export class Attribution {
     const inTheWay =
       conflict.mode === Mode.SHARED ? (conflict.word & LockBit.EXCLUSIVE) !== 0 : isHeld(conflict.word, isEntry);
     if (!inTheWay && call.status === Status.OPERAND_BUSY_HOST_PRIORITY) return HOST_PRIORITY;
+    // A host finds an entry busy with nobody in it only in a table that was discarded under its walk.
+    if (isEntry && !inTheWay) return PROMOTER;
     const holder = soleHolder(conflict.word, isEntry) ?? this.oneOfSeveral(conflict);
     return this.isRunningVcpu(holder, conflict.kind) ? { lp: holder.lp, leaf: Blame.RUNNING_VCPU } : holder;
   }

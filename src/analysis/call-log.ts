@@ -6,8 +6,9 @@ import { operandOf } from "../abi/status-text.js";
 import type { Status } from "../abi/statuses.js";
 import type { Call } from "../module/call.js";
 import { OUTCOME_NAMES, Outcome } from "../module/outcome.js";
+import { statusOf } from "./answers.js";
 import { NO_LP } from "./attribution.js";
-import { type Span, statusOf, type Tracer } from "./call-observer.js";
+import type { Span, Tracer } from "./call-observer.js";
 import { decodeOperands } from "./operands.js";
 import { describeConflict, nameOfStatus } from "./statistics.js";
 

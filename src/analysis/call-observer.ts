@@ -2,14 +2,14 @@ import { LockKind } from "../abi/locks.js";
 import { LOCKS } from "../abi/names.js";
 import { Reg } from "../abi/registers.js";
 import { Status } from "../abi/statuses.js";
-import { ExitReason } from "../abi/vmx.js";
 import { Random } from "../hw/random.js";
 import type { Holder } from "../locks/lock-word.js";
 import type { Call } from "../module/call.js";
 import { leafNamed } from "../module/leaf-table.js";
 import type { Conflict, Observer } from "../module/observer.js";
 import { Outcome } from "../module/outcome.js";
-import { Attribution, isPamtLock, NO_LP } from "./attribution.js";
+import { isBusy, isInterrupted, isPriorityTimeout, isVmcallExit, statusOf } from "./answers.js";
+import { Attribution, isPamtLock, UNKNOWN } from "./attribution.js";
 import { addSample } from "./distribution.js";
 import type { DrainTimers } from "./epoch-drain.js";
 import { Blame, Cell, type ConflictKey, holdCell, LeafCell, type Ledger, Limit, leafCell, NO_LOCK } from "./ledger.js";
@@ -34,17 +34,12 @@ export interface Tracer {
 }
 
 /** A leaf's first calls are all timed. After those, the mean gap between timed calls grows to this. */
-export const SAMPLING_STRIDE = 512;
+const SAMPLING_STRIDE = 512;
 const CALLS_PER_STRIDE = 32;
 
 const VP_ENTER = leafNamed("TDH.VP.ENTER").index;
-const VP_VMCALL = leafNamed("TDG.VP.VMCALL").index;
 const MEM_TRACK = leafNamed("TDH.MEM.TRACK").index;
 const KINDS = Int32Array.from(LOCKS.values());
-
-function isBusy(status: Status): boolean {
-  return status === Status.OPERAND_BUSY || status === Status.PREVIOUS_TLB_EPOCH_BUSY || status === Status.SYS_BUSY;
-}
 
 /** Counts one LP's calls into its ledger. A call that succeeds and is not timed costs a few loads and stores. */
 export class CallObserver implements Observer {
@@ -108,7 +103,7 @@ export class CallObserver implements Observer {
     const leaf = call.leaf.index;
     if (this.notable || this.open[leaf] !== 0) this.settle(call);
     else if (call.outcome === Outcome.RETURNED && call.status === Status.SUCCESS) this.ledger.countSuccess(leaf);
-    else if (leaf === VP_VMCALL && isVmcallExit(call)) this.ledger.countSuccess(leaf);
+    else if (isVmcallExit(call)) this.ledger.countSuccess(leaf);
     else if (leaf !== VP_ENTER || call.outcome !== Outcome.ENTERED) this.settle(call);
   }
 
@@ -171,12 +166,12 @@ export class CallObserver implements Observer {
     const { loss, ledger, attribution } = this;
     if (status === Status.PREVIOUS_TLB_EPOCH_BUSY) this.noteLoss(call, LockKind.EPOCH, attribution.ofEpoch(call));
     else if (this.span.loss === null) {
-      const holder = status === Status.SYS_BUSY ? attribution.ofModule(call) : { lp: NO_LP, leaf: Blame.UNKNOWN };
+      const holder = status === Status.SYS_BUSY ? attribution.ofModule(call) : UNKNOWN;
       this.noteLoss(call, NO_LOCK, holder);
     }
     loss.status = status;
     if (call.outcome === Outcome.RETURNED) loss.details = call.details;
-    else ledger.cells[Cell.PRIORITY_TIMEOUTS]++;
+    if (isPriorityTimeout(call)) ledger.cells[Cell.PRIORITY_TIMEOUTS]++;
     const row = ledger.countConflict(loss);
     this.streaks.lost(loss.leaf, this.target, this.span.end, row, loss.holder === Blame.HOST_PRIORITY);
   }
@@ -234,8 +229,9 @@ export class CallObserver implements Observer {
   }
 
   private addHolds(locks: number, nanoseconds: number, weight: number): void {
-    for (const kind of KINDS)
-      if ((locks >> kind) & 1) addSample(this.ledger.cells, holdCell(kind), nanoseconds, weight);
+    for (let left = locks; left !== 0; left &= left - 1) {
+      addSample(this.ledger.cells, holdCell(31 - Math.clz32(left & -left)), nanoseconds, weight);
+    }
   }
 
   private timeExit(call: Call): void {
@@ -251,24 +247,3 @@ export class CallObserver implements Observer {
 
 /** The locks that TDH.VP.ENTER keeps until the TD exit, a bit for each kind. */
 export const RESIDENT_LOCKS: number = KINDS.filter(isPamtLock).reduce((set, kind) => set | (1 << kind), 0);
-
-function isVmcallExit({ outcome, regs }: Call): boolean {
-  return (
-    outcome === Outcome.EXIT && regs.hi(Reg.RAX) === Status.SUCCESS && (regs.lo(Reg.RAX) & 0xffff) === ExitReason.TDCALL
-  );
-}
-
-/** The status that the caller gets, now or when its VCPU runs again. Null if the call is left without one. */
-export function statusOf(call: Call): Status | null {
-  if (call.outcome === Outcome.RETURNED) return call.status;
-  if (call.outcome !== Outcome.EXIT) return null;
-  const exitStatus = call.regs.hi(Reg.RAX);
-  if (!call.leaf.guest) return exitStatus;
-  if (exitStatus === Status.HOST_PRIORITY_BUSY_TIMEOUT) return Status.OPERAND_BUSY;
-  return call.leaf.index === VP_VMCALL && isVmcallExit(call) ? Status.SUCCESS : null;
-}
-
-function isInterrupted({ outcome, status }: Call): boolean {
-  if (outcome !== Outcome.RETURNED) return outcome === Outcome.INTERRUPTED;
-  return status === Status.INTERRUPTED_RESUMABLE || status === Status.INTERRUPTED_RESTARTABLE;
-}

@@ -108,7 +108,7 @@ function sliceOf(event: Placed, from: number, to: number): Slice {
     start: clip(event.start),
     end: clip(event.end),
     rcx: isGuest && event.rcx === 0n ? null : hex(event.rcx),
-    result: isGuest && outcome === Outcome.ENTERED ? "still running" : resultOf(event),
+    result: isGuest && outcome === Outcome.ENTERED ? "still running" : describeResult(event),
     ok: outcome !== Outcome.HALTED && (outcome !== Outcome.RETURNED || event.status === Status.SUCCESS),
     locks: [...LOCKS].filter(([, kind]) => (locks >> kind) & 1).map(([name]) => name),
     busy: loss && {
@@ -126,7 +126,11 @@ const COMMON_EXITS: ReadonlyMap<number, string> = new Map([
   [ExitReason.TDCALL, "TDG.VP.VMCALL"],
 ]);
 
-function resultOf({ outcome, status, details }: LaneEvent): string {
+export function describeResult({
+  outcome,
+  status,
+  details,
+}: Pick<LaneEvent, "outcome" | "status" | "details">): string {
   if (outcome === Outcome.RETURNED) return describeStatus(status, details);
   if (outcome !== Outcome.EXIT) return OUTCOME_NAMES[outcome];
   const cause = status === Status.SUCCESS ? COMMON_EXITS.get(details) : undefined;

@@ -1,7 +1,7 @@
 import { Command, Option } from "commander";
 import { InputError } from "../abi/errors.js";
 import { perfetto } from "../report/perfetto.js";
-import { renderStress } from "../report/stress.js";
+import { renderRecording, renderStress } from "../report/stress.js";
 import { stressJunit } from "../report/stress-junit.js";
 import { stressPage } from "../report/stress-page.js";
 import { count } from "../report/terminal.js";
@@ -17,6 +17,7 @@ interface StressOptions extends RunOptions {
   readonly chaos?: boolean;
   readonly hangSeconds?: number;
   readonly log?: string;
+  readonly record?: string;
   readonly all?: boolean;
 }
 
@@ -36,29 +37,55 @@ export function command(): Command {
     );
   return withRunOptions(stressCommand)
     .option("--log <file>", "write every call, decoded, as lines of JSON")
+    .addOption(
+      new Option("--record <file>", "run one thread at a time, and save their order for `tdxsim replay`").conflicts([
+        "chaos",
+        "log",
+      ]),
+    )
     .option("--all", "print every conflict, leaf and lock, and not just one screen")
     .addHelpText("after", "\nExample:\n  tdxsim stress kvm --lps 4 --seconds 5 --html report.html")
     .action(run);
 }
 
 async function run(scenario: string, options: StressOptions): Promise<void> {
-  const { seconds, calls, chaos, hangSeconds, log, json, html, junit } = options;
-  checkWritable(json, html, options.perfetto, junit, log);
-  if (log === "-") throw new InputError("--log needs a file, since every thread writes to it");
-  const request = { ...runRequest(scenario, options), seconds, calls, chaos, hangSeconds, log };
-  const full = await attended({ ...request, timeline: html !== undefined || options.perfetto !== undefined });
+  const { seconds, calls, chaos, hangSeconds, log, record, json, html, junit } = options;
+  checkWritable(json, html, options.perfetto, junit, log, record);
+  if (log === "-" || record === "-")
+    throw new InputError(`--${log === "-" ? "log" : "record"} needs a file, not stdout`);
+  const wantsTimeline = html !== undefined || options.perfetto !== undefined;
+  const request = {
+    ...runRequest(scenario, options),
+    seconds,
+    calls,
+    chaos,
+    hangSeconds,
+    log,
+    timeline: wantsTimeline,
+  };
+  const full = await attended(request, record === undefined ? stress : (asked) => recordTo(record, asked));
   const { timeline, ...result } = full;
-  emit("stress", json, result, renderStress(result, options.all), result.violations.length > 0);
+  const failed = result.violations.length > 0;
+  const text = [renderStress(result, options.all), ...(record === undefined ? [] : [renderRecording(record, failed)])];
+  emit("stress", json, result, text.join("\n"), failed);
   if (html !== undefined) writeWhole(html, stressPage(full));
   if (options.perfetto !== undefined && timeline) writeWhole(options.perfetto, perfetto(result.scenario, timeline));
   if (junit !== undefined) writeWhole(junit, stressJunit(result));
+}
+
+async function recordTo(file: string, request: StressRequest): Promise<StressResult> {
+  // Loaded here, since no other run needs the scheduler.
+  const { record } = await import("../explore/record.js");
+  const { result, schedule } = await record(request, file);
+  writeWhole(file, schedule);
+  return result;
 }
 
 const CLEAR_LINE = "\r\x1b[K";
 const PROGRESS_SECONDS = 0.2;
 
 /** Runs with progress on a terminal. A first Ctrl-C ends the run with what it has, and a second the process. */
-async function attended(request: StressRequest): Promise<StressResult> {
+async function attended(request: StressRequest, perform: typeof stress): Promise<StressResult> {
   const controller = new AbortController();
   const interrupt = (): void => controller.abort(new InputError("interrupted before the scenario had loaded"));
   let shown = 0;
@@ -69,7 +96,7 @@ async function attended(request: StressRequest): Promise<StressResult> {
   };
   process.once("SIGINT", interrupt);
   try {
-    return await stress({ ...request, signal: controller.signal, onProgress });
+    return await perform({ ...request, signal: controller.signal, onProgress });
   } finally {
     process.off("SIGINT", interrupt);
     if (shown > 0) process.stderr.write(CLEAR_LINE);

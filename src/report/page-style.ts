@@ -23,7 +23,7 @@ body {
   font: 14px/1.5 system-ui, sans-serif; overflow-wrap: anywhere;
 }
 h1 { font-size: 22px; margin: 0; }
-h2 { font-size: 17px; margin: 28px 0 8px; }
+h2 { font-size: 17px; margin: 20px 0 8px; }
 h3 { font-size: 14px; margin: 0 0 6px; }
 p { margin: 6px 0; }
 a { color: var(--accent); }

@@ -60,7 +60,7 @@ const STYLE = `
 #lanes { display: block; width: 100%; touch-action: pan-y; cursor: pointer; }
 #selection { min-height: 76px; border-block: 1px solid var(--rule); padding: 4px 0; }
 #selection p { margin: 1px 0; }
-#keys { font-size: 12.5px; margin-bottom: 0; }
+#keys, .notes { font-size: 12.5px; margin: 8px 0 0; }
 .holder { color: var(--holder); }
 .u-legend { font: 12px system-ui, sans-serif; text-align: left; }
 .u-legend th { font-weight: 400; }
@@ -74,15 +74,15 @@ dd { margin: 0; }
 export function stressPage(result: StressResult): string {
   const { timeline, busy, violations } = result;
   const busySlices = timeline?.slices.filter((slice) => slice.busy !== null) ?? [];
-  const byLoss = [...result.leaves].sort((a, b) => b.lostNs - a.lostNs);
   const data: PageData = {
-    latency: seriesOf(result.leaves, (leaf) => leaf.latencyNs),
-    retries: seriesOf(byLoss, (leaf) => leaf.retries),
+    latency: seriesOf(result, (leaf) => leaf.latencyNs),
+    retries: seriesOf(result, (leaf) => leaf.retries),
     timeline: timeline === undefined ? null : packTimeline(timeline, busy, violations.length > 0),
   };
   const body = markup`${header(result)}
 ${findings(result)}
 ${causes(result, busySlices)}
+<p class="notes faint">${warningsOf(result).map((warning) => markup`<span class="warn">${warning}</span> `)}${FIDELITY} ${SAMPLING}</p>
 ${timelineSection(timeline)}
 ${busy.length === 0 ? null : markup`<h2>Who lost to whom</h2>${heatMap(busy, busySlices)}`}
 ${plots(data)}
@@ -91,14 +91,16 @@ ${details(result)}`;
   return htmlPage({ title, body, style: plotStyle() + STYLE, script: pageScript(), data });
 }
 
-function seriesOf(leaves: readonly LeafStatistics[], pick: (leaf: LeafStatistics) => Distribution | null): Series[] {
-  return leaves
-    .filter((leaf) => pick(leaf) !== null)
+/** The worst losers are in both plots, and the most called leaves fill up the one of latencies. */
+function seriesOf({ leaves }: StressResult, pick: (leaf: LeafStatistics) => Distribution | null): Series[] {
+  return [...leaves]
+    .sort((a, b) => b.lostNs - a.lostNs)
     .slice(0, MOST_SERIES)
-    .map((leaf) => ({
-      leaf: leaf.leaf,
-      buckets: Object.entries(pick(leaf)?.buckets ?? {}).map(([least, weight]) => [Number(least), weight]),
-    }));
+    .map((leaf, hue): Series => {
+      const buckets = Object.entries(pick(leaf)?.buckets ?? {});
+      return { leaf: leaf.leaf, hue, buckets: buckets.map(([least, weight]) => [Number(least), weight]) };
+    })
+    .filter(({ buckets }) => buckets.length > 0);
 }
 
 function header(result: StressResult): Markup {
@@ -108,14 +110,12 @@ function header(result: StressResult): Markup {
   const tiles = [
     [count(callsPerSecond), `calls a second, ${count(result.calls)} in all`],
     [percent(busyCalls, result.calls), `of calls were busy: ${count(busyCalls)}`],
-    [percent(lostNs, lpNs), `of the LPs' time went on retries: ${duration(lostNs)}`],
+    [percent(lostNs, lpNs), "of the LPs' time went on retries"],
     ...(busyResults === 0 ? [] : [[percent(attributed, busyResults), "of busy results have a known holder"]]),
   ];
   return markup`<h1>${result.scenario}: <span class="${tone}">${verdictOf(result)}</span></h1>
 <p class="faint">tdxsim stress: ${settingOf(result)}${settings}</p>
-<div class="tiles">${tiles.map(([figure, about]) => markup`<div class="card"><b>${figure}</b><span class="faint">${about}</span></div>`)}</div>
-${warningsOf(result).map((warning) => markup`<p class="warn">${warning}</p>`)}
-<p class="faint">${FIDELITY} ${SAMPLING}</p>`;
+<div class="tiles">${tiles.map(([figure, about]) => markup`<div class="card"><b>${figure}</b><span class="faint">${about}</span></div>`)}</div>`;
 }
 
 function findings({ violations, lpStates, inspection }: StressResult): Markup | null {

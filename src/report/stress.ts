@@ -54,6 +54,11 @@ export function renderStress(result: StressResult, all = false): string {
     .join("\n\n");
 }
 
+export function renderRecording(file: string, failed: boolean): string {
+  const shrink = failed ? `\nTo shrink it:  tdxsim explore ${oneLine(file)}` : "";
+  return `To run it again:  tdxsim replay ${oneLine(file)}${shrink}`;
+}
+
 /** A user's text where a line end would pass for a line of ours. */
 export function oneLine(text: string): string {
   return plain(text).replaceAll("\n", "\\x0a");

@@ -23,6 +23,7 @@ export interface StressRequest extends RunRequest {
   readonly onProgress?: (progress: { readonly seconds: number; readonly calls: number }) => void;
 }
 
+export const DEFAULT_SECONDS = 3;
 /** A little under the longest delay that a timer can have. */
 const MAX_SECONDS = 2_000_000;
 const RUN_KEYS = ["scenario", "set", "firmware", "profile", "features", ...Object.keys(LIMITS)];

@@ -14,7 +14,7 @@ import type { Remarks } from "../runner/run-context.js";
 import { allocateControl, Control } from "./control.js";
 import { DeadlockDetector } from "./deadlock.js";
 import { type LpJob, wakeAll } from "./lp-job.js";
-import type { StressRequest } from "./request.js";
+import { DEFAULT_SECONDS, type StressRequest } from "./request.js";
 import type { StressResult } from "./result.js";
 import type { Parts } from "./solo-job.js";
 import { type Account, describeLps, type Failure, failureOf, type SharedStage } from "./stage.js";
@@ -22,7 +22,6 @@ import { defaultPatience, Stall, watch } from "./watchdog.js";
 
 const LP_JOB = new URL("./lp-job.js", import.meta.url);
 const SOLO_JOB = new URL("./solo-job.js", import.meta.url);
-const DEFAULT_SECONDS = 3;
 const BARRIER_POLL_MS = 5;
 /** How long Ctrl-C waits for the scenario to wind down, so that the final checks can still be made. */
 const WIND_DOWN_SECONDS = 2;

@@ -39,6 +39,8 @@ export type Buckets = readonly (readonly [least: number, weight: number])[];
 
 export interface Series {
   readonly leaf: string;
+  /** Which of the page's colours it has. A leaf that is in both plots has the same in each. */
+  readonly hue: number;
   readonly buckets: Buckets;
 }
 

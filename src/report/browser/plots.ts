@@ -15,16 +15,19 @@ function tailOf(buckets: Buckets, xs: readonly number[]): (number | null)[] {
   return xs.map((x) => (100 * weightFrom(x)) / total || null);
 }
 
-function decades(format: (value: number) => string): UPlot.Axis {
+/** Marks each power of ten, and if there are few of those, twice and five times each too. */
+function logAxis(format: (value: number) => string): UPlot.Axis {
   const line = { stroke: () => colour("rule"), width: 1 };
-  const onlyDecades = (_: UPlot, splits: number[]): (number | null)[] =>
-    splits.map((value) => (/^1e/.test(Number(value.toPrecision(6)).toExponential()) ? value : null));
+  const marked = (_: UPlot, splits: number[]): (number | null)[] => {
+    const round = splits[splits.length - 1] <= 101 * splits[0] ? /^[125]e/ : /^1e/;
+    return splits.map((value) => (round.test(Number(value.toPrecision(6)).toExponential()) ? value : null));
+  };
   return {
     stroke: () => colour("faint"),
     font: "12px system-ui, sans-serif",
-    grid: { ...line, filter: onlyDecades },
+    grid: { ...line, filter: marked },
     ticks: { show: false },
-    filter: onlyDecades,
+    filter: marked,
     values: (_, splits) => splits.map((value) => (value === null ? "" : format(value))),
   };
 }
@@ -53,13 +56,13 @@ export function plotTails(element: HTMLElement, series: readonly Series[], forma
       y: { distr: 3, range: () => [decade(rarest, Math.floor), 100] },
     },
     axes: [
-      { ...decades(format), size: 28 },
-      { ...decades(share), size: 64 },
+      { ...logAxis(format), size: 30, gap: 9 },
+      { ...logAxis(share), size: 64 },
     ],
     series: [
       { label: "at least", value: (_, value) => (value === null ? "" : format(value)) },
-      ...series.map(({ leaf }, i): UPlot.Series => {
-        const stroke = (): string => colour(`series-${i}`);
+      ...series.map(({ leaf, hue }): UPlot.Series => {
+        const stroke = (): string => colour(`series-${hue}`);
         const value = (_: UPlot, tail: number | null): string => (tail === null ? "" : share(tail));
         return { label: leaf, stroke, width: 2, points: { show: xs.length < 20, fill: stroke }, value };
       }),
