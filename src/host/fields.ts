@@ -16,10 +16,10 @@ export const GLOBAL_FIELD: Ids<typeof GLOBAL_ROWS> = idsOf(GLOBAL_ROWS);
 export const TD_FIELD: Ids<typeof TD_ROWS> = idsOf(TD_ROWS);
 export const VCPU_FIELD: Ids<typeof VCPU_ROWS> = idsOf(VCPU_ROWS);
 export const VMCS_FIELD: Ids<typeof VMCS_ROWS> = idsOf(VMCS_ROWS);
-/** Those of the first L2 VM. */
+/** Without a class, which `l2Field` adds. */
 export const L2_VMCS_FIELD: Ids<typeof L2_VMCS_ROWS> = idsOf(L2_VMCS_ROWS);
 
-/** Each further L2 VM's VMCS is eight classes on. */
-export function l2Field(first: bigint, vm: number): bigint {
-  return first + (BigInt(8 * (vm - 1)) << 56n);
+/** The first L2 VM's VMCS is class 36, and each further VM's is eight on. */
+export function l2Field(id: bigint, vm: number): bigint {
+  return id | (BigInt(36 + 8 * (vm - 1)) << 56n);
 }

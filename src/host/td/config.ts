@@ -51,9 +51,15 @@ export function tdConfig(options: TdOptions): TdConfig {
   return config;
 }
 
-export function tdParams({ vcpus, l2Vms, debug, migrationTd }: TdConfig, keepsRbp: boolean): Uint8Array {
+/** What TD_PARAMS says of a TD, apart from what is the same for all. */
+export interface TdTraits extends Pick<TdConfig, "vcpus" | "l2Vms" | "debug"> {
+  readonly migratable: boolean;
+  /** NO_RBP_MOD. */
+  readonly keepsRbp: boolean;
+}
+
+export function tdParams({ vcpus, l2Vms, debug, migratable, keepsRbp }: TdTraits): Uint8Array {
   const flag = (on: boolean, bit: number): bigint => BigInt(on) << BigInt(bit);
-  const migratable = migrationTd !== null;
   const params = Buffer.alloc(TdParams.SIZE);
   params.writeBigUInt64LE(flag(debug, Attribute.DEBUG) | flag(migratable, Attribute.MIGRATABLE), TdParams.ATTRIBUTES);
   params.writeBigUInt64LE(X87_AND_SSE, TdParams.XFAM);

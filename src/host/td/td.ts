@@ -124,7 +124,8 @@ export class HostTd {
 
   /** TDH.MNG.INIT. */
   init(lp: Lp): void {
-    const contents = tdParams(this.config, this.host.has("NO_RBP_MOD"));
+    const { config, host } = this;
+    const contents = tdParams({ ...config, migratable: config.migrationTd !== null, keepsRbp: host.has("NO_RBP_MOD") });
     this.withBuffer(lp, contents, (params) => lp.must("TDH.MNG.INIT", { tdr: this.tdr, params }));
   }
 
