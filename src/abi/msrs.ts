@@ -303,9 +303,8 @@ export const MiscEnable = {
 export const Debugctl = {
   TR: 1n << 6n,
   BTS: 1n << 7n,
-  /** Freezing on a PMI or in SMM. */
-  NEEDS_PERFMON: 0x5800n,
   UNCORE_PMI: 1n << 13n,
+  FREEZE_IN_SMM: 1n << 14n,
   RTM_DEBUG: 1n << 15n,
   DEFINED: 0xffc7n,
 } as const;

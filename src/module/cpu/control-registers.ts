@@ -41,7 +41,7 @@ export function judgeCr4(td: Td, value: bigint): Verdict {
 
 export function judgeDebugctl(td: Td, value: bigint): Verdict {
   let allowed: bigint = Debugctl.DEFINED;
-  if (!hasTrait(td, "PERFMON")) allowed &= ~Debugctl.NEEDS_PERFMON;
+  if (!hasTrait(td, "PERFMON")) allowed &= ~Debugctl.FREEZE_IN_SMM;
   if (!hasTrait(td, "TSX")) allowed &= ~Debugctl.RTM_DEBUG;
   if ((value & ~allowed) !== 0n) return Verdict.INVALID;
   // Branch trace messages would go out on the bus.

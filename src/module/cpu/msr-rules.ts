@@ -28,12 +28,15 @@ export function isIntercepted(owner: Structure, bitmaps: Slot, msr: number, writ
   return bit === NO_BIT || owner.bit(bitmaps, bit);
 }
 
-const ALL_ROWS = [...VE_REDUCTION_MSR_ROWS, ...MSR_ROWS];
-
-/** The first row that has an MSR counts. */
-function rowsOf(features: bigint): readonly MsrRow[] {
-  return hasFeature(features, Feature.VE_REDUCTION) ? ALL_ROWS : MSR_ROWS;
+/** The row of each MSR that has one. */
+function byMsr(rows: readonly MsrRow[]): ReadonlyMap<number, MsrRow> {
+  const map = new Map<number, MsrRow>();
+  for (const row of rows) for (let msr = row[0]; msr <= row[1]; msr++) map.set(msr, row);
+  return map;
 }
+
+const BASE_ROWS = byMsr(MSR_ROWS);
+const VE_REDUCTION_ROWS = byMsr(VE_REDUCTION_MSR_ROWS);
 
 function resolve(td: Td, rule: MsrRule): MsrAction {
   return typeof rule === "number" ? rule : resolve(td, hasTrait(td, rule.trait) ? rule.present : rule.absent);
@@ -41,7 +44,7 @@ function resolve(td: Td, rule: MsrRule): MsrAction {
 
 export function msrAction(features: bigint, td: Td, msr: number, write: boolean): MsrAction {
   if (bitOf(msr, write) === NO_BIT) return MsrAction.NON_CONFIG_VE;
-  const row = rowsOf(features).find(([first, last]) => msr >= first && msr <= last);
+  const row = (hasFeature(features, Feature.VE_REDUCTION) && VE_REDUCTION_ROWS.get(msr)) || BASE_ROWS.get(msr);
   return resolve(td, row === undefined ? UNLISTED_MSR : row[write ? 3 : 2]);
 }
 

@@ -4,6 +4,7 @@ import { Status } from "../../abi/statuses.js";
 import { ConfigFlag, TdControl } from "../../abi/td-config.js";
 import { EptViolation, ExitReason, ExtendedExit, VeCategory, Vector } from "../../abi/vmx.js";
 import type { Call } from "../call.js";
+import { missesDeadline } from "../l2/deadline.js";
 import { exitToL1 } from "../l2/exit.js";
 import type { SeptEntry } from "../sept/entry.js";
 import { permissionsOf } from "../sept/operands.js";
@@ -27,6 +28,7 @@ export interface GuestAccess {
 /** Does what the CPU does: looks in the TLB, walks the EPT on a miss, and faults if that fails. */
 export function accessMemory(call: Call, access: GuestAccess): void {
   bindGuest(call);
+  if (call.vcpu.vm !== 0 && missesDeadline(call)) return;
   if (call.td.isShared(access.gpaHi)) {
     accessShared(call, access);
   } else if (!call.td.isPrivate(access.gpaHi)) {

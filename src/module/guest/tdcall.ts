@@ -3,6 +3,7 @@ import { LastTdExit } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
 import { ExitReason, L2Control } from "../../abi/vmx.js";
 import { type Call, DIVERTED } from "../call.js";
+import { missesDeadline } from "../l2/deadline.js";
 import { exitToL1 } from "../l2/exit.js";
 import { Outcome } from "../outcome.js";
 import { TdField, VcpuField } from "../state/layout.js";
@@ -20,6 +21,7 @@ export function beforeTdcall(call: Call): boolean {
 /** An L2 VM may call only TDG.VP.VMCALL, and only if L1 lets it. L1 gets any other call. */
 function tdcallInL2(call: Call): boolean {
   const { vcpu, regs } = call;
+  if (missesDeadline(call)) return false;
   recordExit(vcpu, 0n, TDCALL_LENGTH, 0);
   if (!vmExit(call, ExitReason.TDCALL)) return false;
   if (regs.isZero(Reg.RAX) && vcpu.bit(VcpuField.L2_CTLS, L2Control.ENABLE_TDVMCALL, vcpu.vm)) {

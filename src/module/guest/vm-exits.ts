@@ -6,6 +6,7 @@ import { Attribute } from "../../abi/td-config.js";
 import { BASIC_EXIT_REASON, ExitReason, INTERRUPTION_VALID, Interruption, VeCategory, Vector } from "../../abi/vmx.js";
 import type { Call } from "../call.js";
 import { isValidXcr0 } from "../cpu/xsave.js";
+import { missesDeadline } from "../l2/deadline.js";
 import { exitToL1 } from "../l2/exit.js";
 import { VcpuField } from "../state/layout.js";
 import { emulateCpuid } from "./cpuid.js";
@@ -47,6 +48,7 @@ export function handleVmExit(call: Call, exit: ExitInfo): void {
     return;
   }
   bindGuest(call);
+  if (call.vcpu.vm !== 0 && missesDeadline(call)) return;
   if (reason === ExitReason.RDMSR || reason === ExitReason.WRMSR) {
     accessMsr(call, exit, reason === ExitReason.WRMSR);
     return;

@@ -111,7 +111,11 @@ export class Vcpu extends Structure {
     const { words } = this;
     const from = regs.words;
     const at = this.base + GPRS;
-    for (let i = 0; i < 32; i++) if ((mask >> (i >> 1)) & 1) words[at + i] = from[i];
+    for (let left = mask & 0xffff; left !== 0; left &= left - 1) {
+      const i = 2 * (31 - Math.clz32(left & -left));
+      words[at + i] = from[i];
+      words[at + i + 1] = from[i + 1];
+    }
   }
 
   loadRegisters(regs: Registers): void {
