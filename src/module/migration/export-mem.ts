@@ -12,11 +12,9 @@ import { TdField } from "../state/layout.js";
 import { LIST_ENTRY_BYTES } from "./host-list.js";
 import { exportedAttributes } from "./l2-attributes.js";
 import type { MbmdFields } from "./mbmd.js";
-import { lockMemoryBundle, type MemoryBundle, macAddress, macListPages, runMemoryBundle } from "./memory-bundle.js";
+import { lockMemoryBundle, type MemoryBundle, macListPages, runMemoryBundle, storeMac } from "./memory-bundle.js";
 import { cancelExport, markExported } from "./sept-transitions.js";
 import { StreamWord } from "./stream.js";
-
-const NOTHING = new Uint8Array(0);
 
 /** TDH.EXPORT.MEM: exports, or cancels the export of, up to 512 pages as one bundle. */
 export function exportMem(call: Call): Status {
@@ -97,15 +95,15 @@ function seal(call: Call, bundle: MemoryBundle): boolean {
   stream.nextIv();
   const buffer = gpas.hasContents ? buffers.buffer(call, Operand.MIG_BUFF_LIST_ENTRY) : 0;
   if (buffer === NO_ADDRESS) return false;
-  let plaintext: Uint8Array = NOTHING;
+  let plaintext = attributes ? exportedAttributes(call, bundle) : undefined;
   if (gpas.hasContents) {
     call.reachPage(Access.READ, entry.target);
-    plaintext = memory.bytesOf(entry.target);
+    const contents = memory.bytesOf(entry.target);
+    plaintext = plaintext ? Buffer.concat([plaintext, contents]) : contents;
   }
-  if (attributes) plaintext = Buffer.concat([exportedAttributes(call, bundle), plaintext]);
 
   const { ciphertext, tag } = stream.seal(gpas.bytes, plaintext);
-  memory.writeShared(macAddress(bundle), tag);
+  storeMac(call, bundle, tag);
   if (attributes) {
     attributes.load(gpas.index).bytes.set(ciphertext.subarray(0, LIST_ENTRY_BYTES));
     attributes.store();

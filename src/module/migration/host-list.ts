@@ -11,6 +11,7 @@ export const LIST_ENTRY_BYTES = 8;
 export class HostList {
   readonly bytes: Uint8Array = new Uint8Array(LIST_ENTRY_BYTES);
   protected readonly words: Int32Array = new Int32Array(this.bytes.buffer);
+  protected readonly quad: BigUint64Array = new BigUint64Array(this.bytes.buffer);
   private at = 0;
 
   constructor(
@@ -20,13 +21,13 @@ export class HostList {
 
   load(index: number): this {
     this.at = this.hpa + index * LIST_ENTRY_BYTES;
-    this.memory.readShared(this.at, this.bytes);
+    this.quad[0] = this.memory.loadShared(this.at);
     return this;
   }
 
   /** Writes the copy back. */
   store(): void {
-    this.memory.writeShared(this.at, this.bytes);
+    this.memory.storeShared(this.at, this.quad[0]);
   }
 }
 
@@ -34,8 +35,6 @@ const INVALID = 1 << 31;
 
 /** A list of host physical addresses: buffers, or new pages. */
 export class PageList extends HostList {
-  private readonly quad: BigUint64Array = new BigUint64Array(this.bytes.buffer);
-
   get lo(): number {
     return this.words[0];
   }

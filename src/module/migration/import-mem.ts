@@ -6,7 +6,6 @@ import { SeptState, SeptStates } from "../../abi/sept-states.js";
 import { isIn, PageType } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
 import { Access } from "../../checkpoint/checkpoint.js";
-import { GCM_TAG_BYTES } from "../../hw/aes-gcm.js";
 import type { Call } from "../call.js";
 import { assignPage, freePage, lockPageAt, lockPageToFree, NO_ADDRESS } from "../page-operands.js";
 import { freeAliases } from "../sept/aliases.js";
@@ -16,7 +15,7 @@ import type { Td } from "../state/td.js";
 import { LIST_ENTRY_BYTES } from "./host-list.js";
 import { checkAttributes, createAliases } from "./l2-attributes.js";
 import { Mbmd, type MbmdFields } from "./mbmd.js";
-import { lockMemoryBundle, type MemoryBundle, macAddress, runMemoryBundle } from "./memory-bundle.js";
+import { loadMac, lockMemoryBundle, type MemoryBundle, runMemoryBundle } from "./memory-bundle.js";
 import { abortImport } from "./session.js";
 import { StreamWord } from "./stream.js";
 
@@ -144,20 +143,20 @@ function cancel(call: Call, bundle: MemoryBundle): EntryStatus {
   return EntryStatus.SUCCESS;
 }
 
-const tag = new Uint8Array(GCM_TAG_BYTES);
+/** The host could change its buffers between their decryption and their authentication, so both work on a copy. */
 const message = new Uint8Array(LIST_ENTRY_BYTES + Page.BYTES);
 const contents = message.subarray(LIST_ENTRY_BYTES);
 
 /** Checks the entry's tag, and returns its L2 attributes and its contents, as far as it has them. */
 function open(call: Call, bundle: MemoryBundle, buffer = 0): Uint8Array | null {
   const { gpas, attributes } = bundle;
-  if (attributes) message.set(attributes.load(gpas.index).bytes);
-  if (gpas.hasContents) call.memory.readShared(buffer, contents);
-  const ciphertext = message.subarray(
-    attributes ? 0 : LIST_ENTRY_BYTES,
-    gpas.hasContents ? undefined : LIST_ENTRY_BYTES,
-  );
-  const plaintext = bundle.stream.open(gpas.bytes, call.memory.readShared(macAddress(bundle), tag), ciphertext);
+  let ciphertext = attributes?.load(gpas.index).bytes;
+  if (gpas.hasContents) {
+    if (ciphertext) message.set(ciphertext);
+    call.memory.readShared(buffer, contents);
+    ciphertext = ciphertext ? message : contents;
+  }
+  const plaintext = bundle.stream.open(gpas.bytes, loadMac(call, bundle), ciphertext);
   return plaintext ?? call.fail(Status.INVALID_PAGE_MAC, Operand.GPA_LIST_ENTRY);
 }
 

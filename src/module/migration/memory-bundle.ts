@@ -77,8 +77,25 @@ function macListOperands(call: Call, gpas: GpaList): number[] | null {
   return high === NO_ADDRESS ? null : [low, high];
 }
 
-/** Where the tag of the current entry is. */
-export function macAddress({ gpas, macLists }: MemoryBundle): number {
+const macQuads = new BigUint64Array(GCM_TAG_BYTES / 8);
+const macBytes = new Uint8Array(macQuads.buffer);
+
+/** The tag of the current entry, until the next call of this. */
+export function loadMac({ memory }: Call, bundle: MemoryBundle): Uint8Array {
+  const hpa = macAddress(bundle);
+  macQuads[0] = memory.loadShared(hpa);
+  macQuads[1] = memory.loadShared(hpa + 8);
+  return macBytes;
+}
+
+export function storeMac({ memory }: Call, bundle: MemoryBundle, tag: Uint8Array): void {
+  const hpa = macAddress(bundle);
+  macBytes.set(tag);
+  memory.storeShared(hpa, macQuads[0]);
+  memory.storeShared(hpa + 8, macQuads[1]);
+}
+
+function macAddress({ gpas, macLists }: MemoryBundle): number {
   return macLists[Math.floor(gpas.index / MACS_PER_PAGE)] + (gpas.index % MACS_PER_PAGE) * GCM_TAG_BYTES;
 }
 

@@ -230,11 +230,11 @@ export class Stream {
   }
 
   /** Encrypts an entry of a memory bundle under the current IV. */
-  seal(aad: Uint8Array, plaintext: Uint8Array): Sealed {
+  seal(aad: Uint8Array, plaintext?: Uint8Array): Sealed {
     return gcmSeal(this.key, this.iv, aad, plaintext);
   }
 
-  open(aad: Uint8Array, tag: Uint8Array, ciphertext: Uint8Array): Uint8Array | null {
+  open(aad: Uint8Array, tag: Uint8Array, ciphertext?: Uint8Array): Uint8Array | null {
     return gcmOpen(this.key, this.iv, aad, tag, ciphertext);
   }
 
