@@ -1,5 +1,5 @@
 import { Violation } from "../abi/errors.js";
-import { Access } from "../checkpoint/checkpoint.js";
+import { Access, Deed } from "../checkpoint/checkpoint.js";
 import type { Cell } from "../lp/heap.js";
 import { WaitReason } from "../lp/waits.js";
 import type { Lp } from "./lp.js";
@@ -38,6 +38,7 @@ export class RwLock {
 
   readLock(lp: Lp): void {
     this.acquire(lp, Ticket.READ, Ticket.WRITERS);
+    this.tell(lp, Deed.READ_LOCKED);
   }
 
   readUnlock(lp: Lp): void {
@@ -53,6 +54,7 @@ export class RwLock {
 
   writeLock(lp: Lp): void {
     this.acquire(lp, Ticket.WRITE, -1)[this.cell + Word.WRITER] = lp.id + 1;
+    this.tell(lp, Deed.WRITE_LOCKED);
   }
 
   tryWriteLock(lp: Lp): boolean {
@@ -61,6 +63,7 @@ export class RwLock {
     const words = heap.reach(Access.WRITE, this.cell + Word.REQUESTS);
     if (Atomics.compareExchange(words, this.cell + Word.REQUESTS, done, done + Ticket.WRITE) !== done) return false;
     words[this.cell + Word.WRITER] = lp.id + 1;
+    this.tell(lp, Deed.WRITE_LOCKED);
     return true;
   }
 
@@ -101,9 +104,15 @@ export class RwLock {
     return words;
   }
 
-  private release({ processor: { processors } }: Lp, ticket: Ticket): void {
+  private release(lp: Lp, ticket: Ticket): void {
+    const { processors } = lp.processor;
     const cell = this.cell + Word.COMPLETIONS;
     processors.wake(cell, (Atomics.add(processors.heap.reach(Access.WRITE, cell), cell, ticket) + ticket) | 0);
+    this.tell(lp, Deed.UNLOCKED);
+  }
+
+  private tell({ platform }: Lp, deed: Deed): void {
+    platform.machine.seam.listener?.hostDid?.(deed, this.label);
   }
 
   private notHeld(lp: Lp): Violation {

@@ -1,4 +1,4 @@
-import { Access } from "../checkpoint/checkpoint.js";
+import { Access, Deed } from "../checkpoint/checkpoint.js";
 import type { Cell } from "../lp/heap.js";
 import { WaitReason } from "../lp/waits.js";
 import type { Lp } from "./lp.js";
@@ -58,6 +58,7 @@ export class SharedVariable {
 
   private changed(old: bigint): number {
     this.platform.processors.wake(this.cell, 0);
+    this.platform.machine.seam.listener?.hostDid?.(Deed.CHANGED_VARIABLE, this.label);
     return Number(old);
   }
 }

@@ -10,6 +10,8 @@ export interface MemoryBuffers {
 /** Told of a page before this thread first uses it, so that a snapshot can be restored page by page. */
 export interface Journal {
   touch(frame: Frame): void;
+  /** Told of each read with a shared key id, which changes nothing. */
+  read?(frame: Frame): void;
 }
 
 /** Use of a poisoned page. */
@@ -43,7 +45,7 @@ export function baseOf(frame: Frame): number {
  * It never grows, but V8 maps a growable buffer without reserving swap for it. With plain ones, a process that has a
  * large machine, or a few small ones, cannot fork. Views must be given a length, or they take the engine's slow path.
  */
-function sparseBuffer(bytes: number): SharedArrayBuffer {
+export function sparseBuffer(bytes: number): SharedArrayBuffer {
   return new SharedArrayBuffer(bytes, { maxByteLength: bytes });
 }
 
@@ -204,6 +206,7 @@ export class Memory {
   }
 
   private isReadable(frame: Frame): boolean {
+    this.journal?.read?.(frame);
     return this.isOnBus(frame) && (this.tags[frame] & (Tag.KEY | Tag.STALE)) === 0;
   }
 

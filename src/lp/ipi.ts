@@ -1,5 +1,5 @@
 import { InputError } from "../abi/errors.js";
-import { Access } from "../checkpoint/checkpoint.js";
+import { Access, Deed } from "../checkpoint/checkpoint.js";
 import { baseOf } from "../hw/memory.js";
 import type { Cell } from "./heap.js";
 import { HostWord } from "./host-words.js";
@@ -23,7 +23,10 @@ export function sendIpi(lp: Processor, targets: readonly number[], fn: number, f
   lp.ipiArguments[1] = second;
   cpu.state[HostWord.IPI_FUNCTION] = fn;
   Atomics.store(cpu.state, HostWord.IPI_OUTSTANDING, others.length);
-  for (const other of others) other.cpu.interrupts.sendIpi(lp.id);
+  for (const other of others) {
+    other.cpu.interrupts.sendIpi(lp.id);
+    cpu.machine.seam.listener?.hostDid?.(Deed.SENT_IPI, other.id);
+  }
   if (targets.includes(lp.id) && fn !== KICK) processors.ipiHandler(fn)(lp.id, first, second);
   if (others.length === 0) return;
 
