@@ -60,6 +60,14 @@ const BY_LOCK: Readonly<Record<string, Advice>> = {
     remedy: "Put measurements and reports under one mutex in the guest, or retry.",
   },
   servtd: { why: "Binding a service TD excludes every other use of the target's bindings.", remedy: RETRY },
+  act: {
+    why: "Pages in the same 2 MiB share a lock in the access control table, whichever TDs they go to.",
+    remedy: "Retry, or have each LP take its pages from a 2 MiB block of its own.",
+  },
+  s4: {
+    why: "Hibernation has one state for the whole platform, which its calls take in turn.",
+    remedy: "Suspend and resume one TD at a time.",
+  },
   migsc: { why: "A migration stream serves one call at a time.", remedy: "Give each thread a stream of its own." },
 };
 

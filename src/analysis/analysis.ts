@@ -43,7 +43,7 @@ export class Analysis {
     readonly now: Stopwatch = stopwatchFrom(shared.origin),
   ) {
     this.ledgers = shared.ledgers.map((buffer) => new Ledger(buffer));
-    this.lanes = shared.lanes.map((buffer) => new Lane(buffer));
+    this.lanes = shared.lanes.map((buffer, lp) => new Lane(buffer, lp));
   }
 
   /** Observes the calls that this thread makes on an LP from now on. */

@@ -45,9 +45,11 @@ export function allocateLane(lps: number): SharedArrayBuffer {
 
 /** A call, or a TD exit, which takes no time. */
 export interface LaneEvent {
+  readonly lp: number;
   readonly start: number;
   readonly end: number;
-  readonly rcx: bigint;
+  readonly rcxLo: number;
+  readonly rcxHi: number;
   readonly leaf: number;
   readonly outcome: Outcome;
   /** RAX. After a TD exit it is TDH.VP.ENTER's. */
@@ -65,7 +67,10 @@ export class Lane implements Tracer {
   private rcxLo = 0;
   private rcxHi = 0;
 
-  constructor(buffer: SharedArrayBuffer) {
+  constructor(
+    buffer: SharedArrayBuffer,
+    private readonly lp: number,
+  ) {
     this.words = new Int32Array(buffer);
     this.times = new Float64Array(buffer);
     this.capacity = (this.words.length - Header.WORDS) / Word.COUNT;
@@ -124,9 +129,11 @@ export class Lane implements Tracer {
     const { words, times } = this;
     const loss = words[at + Word.LOSS];
     return {
+      lp: this.lp,
       start: times[(at + Word.START) >> 1],
       end: times[(at + Word.END) >> 1],
-      rcx: (BigInt(words[at + Word.RCX_HI] >>> 0) << 32n) | BigInt(words[at + Word.RCX_LO] >>> 0),
+      rcxLo: words[at + Word.RCX_LO],
+      rcxHi: words[at + Word.RCX_HI],
       leaf: words[at + Word.WHAT] & 0xff,
       outcome: words[at + Word.WHAT] >> 8,
       status: words[at + Word.STATUS],

@@ -8,7 +8,7 @@ import { OUTCOME_NAMES, Outcome } from "../module/outcome.js";
 import { NO_LP } from "./attribution.js";
 import { RESIDENT_LOCKS } from "./call-observer.js";
 import { type Lane, type LaneEvent, TD_EXIT } from "./lane.js";
-import { NO_LOCK } from "./ledger.js";
+import { Limit, NO_LOCK } from "./ledger.js";
 import { nameOfHolder } from "./statistics.js";
 
 /** The name of a slice in which a guest runs, which is also what a loser calls it. */
@@ -46,18 +46,16 @@ export interface Timeline {
 }
 
 const MAX_SLICES = 12_000;
+const STEP = MAX_SLICES / 2;
+const LOCK_KINDS = [...LOCKS.values()];
 const VP_ENTER = leafNamed("TDH.VP.ENTER").index;
-
-interface Placed extends LaneEvent {
-  readonly lp: number;
-}
 
 /** Takes the last stretch that all lanes cover, or with `busiest` the part of that with the most kinds of conflict. */
 export function timelineOf(lanes: readonly Lane[], origin: number, busiest: boolean): Timeline {
   const recorded = lanes.map((lane) => lane.events());
   const from = Math.max(origin, ...recorded.map((events, lp) => (lanes[lp].wrapped ? events[0].start : origin)));
   const last = Math.max(from, ...recorded.map((events) => events.at(-1)?.end ?? from));
-  const all = recorded.flatMap((events, lp) => withGuests(events, lp, from, last));
+  const all = recorded.flatMap((events) => withGuests(events, from, last));
   const covered = all.filter(({ end }) => end >= from).sort((a, b) => a.start - b.start || b.end - a.end);
   const first = busiest ? busiestStretch(covered) : Math.max(0, covered.length - MAX_SLICES);
   const start = Math.max(from, covered[first]?.start ?? from);
@@ -68,49 +66,52 @@ export function timelineOf(lanes: readonly Lane[], origin: number, busiest: bool
 }
 
 /** Stretches each TD exit back to its entry. An entry or an exit may lie outside what was recorded. */
-function withGuests(events: readonly LaneEvent[], lp: number, first: number, last: number): Placed[] {
+function withGuests(events: readonly LaneEvent[], first: number, last: number): LaneEvent[] {
   let entry: LaneEvent | undefined;
-  const placed = events.map((event) => {
+  const stretched = events.map((event) => {
     if (event.leaf === VP_ENTER && event.outcome === Outcome.ENTERED) entry = event;
-    if (event.leaf !== TD_EXIT) return { ...event, lp };
-    const guest = { ...event, lp, start: entry?.end ?? Math.min(first, event.end), rcx: entry?.rcx ?? 0n };
+    if (event.leaf !== TD_EXIT) return event;
+    const { end: start = Math.min(first, event.end), rcxLo = 0, rcxHi = 0 } = entry ?? {};
     entry = undefined;
-    return guest;
+    return { ...event, start, rcxLo, rcxHi };
   });
-  return entry === undefined ? placed : [...placed, { ...entry, lp, leaf: TD_EXIT, start: entry.end, end: last }];
+  return entry === undefined ? stretched : [...stretched, { ...entry, leaf: TD_EXIT, start: entry.end, end: last }];
 }
 
 /** The index at which the stretch begins. A long streak on one conflict shows less than a few of many. */
-function busiestStretch(events: readonly Placed[]): number {
+function busiestStretch(events: readonly LaneEvent[]): number {
   const score = (first: number): number => {
-    const counts = new Map<string, number>();
+    const counts = new Map<number, number>();
     for (const { leaf, loss } of events.slice(first, first + MAX_SLICES)) {
-      if (loss !== null) counts.set(`${leaf} ${loss.holder}`, (counts.get(`${leaf} ${loss.holder}`) ?? 0) + 1);
+      if (loss === null) continue;
+      const pair = loss.holder * Limit.LEAVES + leaf;
+      counts.set(pair, (counts.get(pair) ?? 0) + 1);
     }
     return [...counts.values()].reduce((total, count) => total + Math.log2(1 + count), 0);
   };
   let best = { first: 0, score: -1 };
-  for (let first = events.length - MAX_SLICES; first > 0; first -= MAX_SLICES / 4) {
-    const candidate = { first, score: score(first) };
+  for (let first = events.length - MAX_SLICES; first > -STEP; first -= STEP) {
+    const candidate = { first: Math.max(0, first), score: score(Math.max(0, first)) };
     if (candidate.score > best.score) best = candidate;
   }
   return best.first;
 }
 
-function sliceOf(event: Placed, from: number, to: number): Slice {
+function sliceOf(event: LaneEvent, from: number, to: number): Slice {
   const { lp, leaf, outcome, loss } = event;
   const isGuest = leaf === TD_EXIT;
   const locks = isGuest ? RESIDENT_LOCKS : event.locks;
+  const rcx = (BigInt(event.rcxHi >>> 0) << 32n) | BigInt(event.rcxLo >>> 0);
   const clip = (time: number): number => Math.round(Math.min(Math.max(time, from), to) - from);
   return {
     lp,
     name: isGuest ? RUNNING_VCPU : LEAF_TABLE[leaf].name,
     start: clip(event.start),
     end: clip(event.end),
-    rcx: isGuest && event.rcx === 0n ? null : hex(event.rcx),
+    rcx: isGuest && rcx === 0n ? null : hex(rcx),
     result: isGuest && outcome === Outcome.ENTERED ? "still running" : describeResult(event),
     ok: outcome !== Outcome.HALTED && (outcome !== Outcome.RETURNED || event.status === Status.SUCCESS),
-    locks: [...LOCKS].filter(([, kind]) => (locks >> kind) & 1).map(([name]) => name),
+    locks: LOCK_KINDS.filter((kind) => (locks >> kind) & 1).map(lockName),
     busy: loss && {
       lock: loss.lock === NO_LOCK ? null : lockName(loss.lock),
       holder: nameOfHolder(loss.holder),

@@ -1,6 +1,6 @@
 import { availableParallelism } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Finding } from "../abi/errors.js";
+import { type Finding, InputError } from "../abi/errors.js";
 import { Analysis, allocateAnalysis } from "../analysis/analysis.js";
 import { flushLog, type SharedLog } from "../analysis/call-log.js";
 import { addCounts } from "../analysis/distribution.js";
@@ -22,6 +22,8 @@ import { defaultPatience, Stall, watch } from "./watchdog.js";
 
 const LP_JOB = new URL("./lp-job.js", import.meta.url);
 const SOLO_JOB = new URL("./solo-job.js", import.meta.url);
+/** How piscina words it. */
+const THREAD_EXITED = "worker exited with code";
 const BARRIER_POLL_MS = 5;
 /** How long Ctrl-C waits for the scenario to wind down, so that the final checks can still be made. */
 const WIND_DOWN_SECONDS = 2;
@@ -80,8 +82,7 @@ export class Run {
       await this.runAlone("check", runSolo(this.solo, "check", { shared: this.stage, state: state as Packed }));
       await this.checkInvariants();
     } catch (error) {
-      if (!(error instanceof Abandoned)) throw error;
-      const { failure } = error;
+      const failure = this.failureBehind(error);
       if (failure !== null) this.violations.unshift({ kind: failure.kind, message: failure.message });
       this.lpStates = failure?.lps ?? describeLps(this.platform);
     }
@@ -115,6 +116,20 @@ export class Run {
       ...this.analysis.statistics(),
       ...(timeline === null ? {} : { timeline }),
     };
+  }
+
+  /** Bad input and faults in the simulator are thrown on, the latter with what each LP was doing. */
+  private failureBehind(error: unknown): Failure | null {
+    if (error instanceof Abandoned) return error.failure;
+    if (!(error instanceof Error) || error instanceof InputError) throw error;
+    if (error.message.startsWith(THREAD_EXITED)) {
+      return failureOf(
+        { kind: "exception", message: "the scenario ended its own thread, as process.exit does" },
+        this.platform,
+      );
+    }
+    error.stack = [error.stack, ...describeLps(this.platform)].join("\n");
+    throw error;
   }
 
   private async runAlone<T extends Account>(part: string, work: Promise<T>): Promise<T> {
