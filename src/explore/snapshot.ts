@@ -73,8 +73,9 @@ export class Snapshot implements Journal {
     this.touchPinned();
   }
 
-  /** A 53-bit hash of all that differs from the snapshot in the pages below `limit`. */
-  hashChanges(limit = Number.POSITIVE_INFINITY): number {
+  /** A 53-bit hash of all that differs from the snapshot, but for the board's first `ignored` pages. */
+  hashChanges(ignored: number): number {
+    const board = this.machine.memory.frames;
     let high = 0;
     let low = 0;
     const add = (place: number, value: number): void => {
@@ -85,7 +86,7 @@ export class Snapshot implements Journal {
     for (let i = 0; i < this.words[Word.USED]; i++) {
       const slot = this.used[i];
       const frame = this.frames[slot];
-      if (frame >= limit) continue;
+      if (frame >= board && frame < board + ignored) continue;
       const { page, copy } = this.viewsOf(slot);
       for (let at = 0; at < Page.WORDS; at++) if (page[at] !== copy[at]) add((frame << 11) + at, page[at]);
       const tag = this.machine.memory.tags[frame];

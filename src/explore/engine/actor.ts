@@ -72,6 +72,8 @@ export class Actor implements Checkpoint, Turns, Observer {
       if (this.schedule !== stage.schedule) {
         this.schedule = stage.schedule;
         this.audience = stage.watched ? this.onlooker : null;
+        // The last schedule may have ended in a call, whose locks the snapshot has since taken back.
+        lp.call.locks.keep();
         this.body();
       }
       lp.cpu.interrupts.resetDoorbell();

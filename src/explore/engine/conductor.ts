@@ -1,3 +1,4 @@
+import { Page } from "../../abi/addresses.js";
 import type { Finding } from "../../abi/errors.js";
 import { checkInvariants } from "../../analysis/invariants/index.js";
 import type { Checkpoint } from "../../checkpoint/checkpoint.js";
@@ -73,7 +74,7 @@ export class Conductor {
   }
 
   private brokenInvariant(): Finding | null {
-    const state = this.snapshot.hashChanges(this.machine.memory.frames);
+    const state = this.snapshot.hashChanges(Page.PER_GIB);
     if (this.sound.has(state)) return null;
     const [violation] = checkInvariants(this.machine).violations;
     if (violation === undefined && this.sound.size < MAX_REMEMBERED_STATES) this.sound.add(state);

@@ -1,4 +1,5 @@
 import type { Finding } from "../../abi/errors.js";
+import { BoardPage } from "../../hw/board.js";
 import type { Chooser } from "../engine/chooser.js";
 import type { Conductor } from "../engine/conductor.js";
 import type { Dice } from "./dice.js";
@@ -58,10 +59,11 @@ export class Sampling implements Search {
 
   private repeat(blind: boolean): void {
     const { snapshot, stage } = this.conductor;
-    const [digest, state] = [stage.steps.digest, snapshot.hashChanges()];
+    // The pages before the heap have the held-lock records, whose places depend on earlier schedules.
+    const [digest, state] = [stage.steps.digest, snapshot.hashChanges(BoardPage.HEAP)];
     const finding = this.run(blind, true);
     if (finding !== null) throw notDeterministic(`failed only the second time (${finding.message})`);
     if (stage.steps.digest !== digest) throw notDeterministic("took different steps");
-    if (snapshot.hashChanges() !== state) throw notDeterministic("left different values in memory or registers");
+    if (snapshot.hashChanges(BoardPage.HEAP) !== state) throw notDeterministic("left different values in memory");
   }
 }
