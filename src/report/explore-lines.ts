@@ -1,4 +1,4 @@
-import type { Moment, ShownFinding } from "../explore/result.js";
+import { type Moment, SHARED, type ShownFinding } from "../explore/result.js";
 
 /** A row of an interleaving's table, which has text in one LP's column. */
 export interface Line {
@@ -23,7 +23,7 @@ const TONES: Readonly<Partial<Record<Moment["kind"], Line["tone"]>>> = {
 export function linesOf({ interleaving }: ShownFinding): Line[] {
   const lines: Line[] = [];
   let openCall = -1;
-  for (const moment of interleaving) {
+  for (const moment of withoutTheOnlyTdr(interleaving)) {
     // A call that ends in a TD exit has its result in the moment after.
     if (moment.kind === "return" && moment.text === "") continue;
     const line = lineOf(moment);
@@ -43,8 +43,23 @@ function lineOf({ step, lp, kind, text, leaf, ok, locks = [] }: Moment): Line {
   let words = text;
   if (kind === "call") words = `${leaf} ${text}`.trim();
   if (kind === "return") words = `${leaf} → ${text}`;
-  if (tone === "switch" && locks.length > 0) words = `${text}, holding ${locks.join(", ")}`;
+  if (tone === "switch" && locks.length > 0) words = `${text}, holding ${describeLocks(locks)}`;
   return { step, lp, text: words, result: null, tone };
+}
+
+/** While all calls are about one TD, its address tells the reader nothing. */
+function withoutTheOnlyTdr(moments: readonly Moment[]): readonly Moment[] {
+  const tdr = / ?\btdr=0x\w+/;
+  const tdrs = new Set(moments.map(({ kind, text }) => (kind === "call" ? tdr.exec(text)?.[0].trim() : undefined)));
+  tdrs.delete(undefined);
+  if (tdrs.size > 1) return moments;
+  return moments.map((each) => (each.kind === "call" ? { ...each, text: each.text.replace(tdr, "").trim() } : each));
+}
+
+function describeLocks(locks: readonly string[]): string {
+  const shared = locks.filter((lock) => lock.endsWith(SHARED)).map((lock) => lock.slice(0, -SHARED.length));
+  const exclusive = locks.filter((lock) => !lock.endsWith(SHARED));
+  return [exclusive.join(", "), shared.length === 0 ? "" : `shared: ${shared.join(", ")}`].filter(Boolean).join("; ");
 }
 
 /** The LPs that do anything. */

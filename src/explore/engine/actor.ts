@@ -119,6 +119,7 @@ export class Actor implements Checkpoint, Turns, Observer {
     }
     const effect = this.effectOf(access, frame, offset);
     fairness.noteAccess(id, spot, effect);
+    stage.contention.note(id, spot, effect);
     stage.steps.access(frame, offset, effect);
   }
 

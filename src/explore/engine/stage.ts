@@ -5,6 +5,7 @@ import { describeLp } from "../../runner/findings.js";
 import type { Arena } from "./arena.js";
 import { Baton } from "./baton.js";
 import type { Chooser } from "./chooser.js";
+import { Contention } from "./contention.js";
 import { Fairness } from "./fairness.js";
 import { Mailbox } from "./mailbox.js";
 import { NOBODY, Roster, Seat, Standing } from "./roster.js";
@@ -55,6 +56,7 @@ export class Stage {
   readonly baton: Baton;
   readonly roster: Roster;
   readonly fairness: Fairness;
+  readonly contention: Contention;
   readonly steps: StepLog;
   readonly turns: TurnLog;
   readonly mailbox: Mailbox;
@@ -70,6 +72,7 @@ export class Stage {
     this.baton = new Baton(arena, lps.length);
     this.roster = new Roster(arena, lps);
     this.fairness = new Fairness(arena, this.roster);
+    this.contention = new Contention(arena);
     this.steps = new StepLog(arena);
     this.turns = new TurnLog(arena, this.roster);
     this.mailbox = new Mailbox(arena);

@@ -17,7 +17,7 @@ export class Choosers {
 
   constructor(stage: Stage) {
     const { arena, roster } = stage;
-    this.dice = new Dice(arena);
+    this.dice = new Dice(arena, stage.contention);
     this.pct = stage.add(new Pct(arena, roster, this.dice));
     this.random = stage.add(new RandomWalk(arena, roster, this.dice));
     this.prefix = stage.add(new Prefix(arena, roster, stage.steps));

@@ -1,14 +1,28 @@
-import { Page } from "../../abi/addresses.js";
 import { Random } from "../../hw/random.js";
 import type { Arena } from "../engine/arena.js";
-import { rivalsOf, SPOTS, spotOf } from "../engine/effects.js";
-import { effectOf, type StepLog, wordOf } from "../engine/step-log.js";
+import type { Contention } from "../engine/contention.js";
+import { SPOTS } from "../engine/effects.js";
+
+/** At which checkpoints a schedule may be given a preemption. The fewer they are, the likelier is the right one. */
+export const enum Lens {
+  ALL = 0,
+  CONTENDED = 1,
+  /** An actor's first few visits to each contended word, so that a loop does not outweigh what comes after it. */
+  FRESH = 2,
+  /** One contended word. Most races that need several preemptions need them all at one. */
+  FOCUSED = 3,
+}
+
+/** Enough to take and release a lock twice. */
+const FRESH_VISITS = 4;
+/** In `visits`, the bits below this count, and those from it up tell in which schedule. */
+const STAMP = 8;
 
 const enum Word {
-  /** Every word counts as contended. */
-  BLIND = 0,
-  /** Stops at contended words, so far in this schedule. */
-  CONTENDED_STOPS,
+  LENS = 0,
+  FOCUS,
+  CANDIDATES,
+  STAMP,
   /** An index into RATE_EXPONENTS. */
   STORM,
   COUNT,
@@ -17,59 +31,60 @@ const enum Word {
 /** An interrupt's chance is raised to one of these, so that both storms and calm come up far more often than by luck. */
 const RATE_EXPONENTS = [1, 1, 0.25, 4];
 
-/** What the random strategies share: their random numbers, and what they have learnt of where a switch can matter. */
+/** What the random strategies share: their random numbers, and where to spend them. */
 export class Dice {
   readonly random: Random;
   private readonly counter: Int32Array;
   private readonly words: Int32Array;
-  /** By spot: two actors have used a word there in ways that do not commute. */
-  private readonly contended: Uint8Array;
+  private readonly visits: Int32Array;
 
-  constructor(arena: Arena) {
+  constructor(
+    arena: Arena,
+    private readonly contention: Contention,
+  ) {
     this.counter = arena.words(1);
     this.random = new Random(0, 0, this.counter);
     this.words = arena.words(Word.COUNT);
-    this.contended = arena.bytes(SPOTS);
+    this.visits = arena.words(SPOTS);
   }
 
-  /** Starts the stream of one schedule. */
-  reset(seed: number, schedule: number, blind: boolean): void {
+  /** Starts the stream of one schedule. Returns a number that is the same for schedules with the same candidates. */
+  reset(seed: number, schedule: number, lens: Lens): number {
+    const { words } = this;
     this.counter[0] = new Random(seed, schedule).word();
-    this.words[Word.BLIND] = +blind;
-    this.words[Word.CONTENDED_STOPS] = 0;
-    this.words[Word.STORM] = this.random.below(RATE_EXPONENTS.length);
+    words[Word.LENS] = lens;
+    words[Word.CANDIDATES] = 0;
+    words[Word.STAMP] += STAMP;
+    words[Word.STORM] = this.random.below(RATE_EXPONENTS.length);
+    words[Word.FOCUS] = this.random.pick(this.contention.spots) ?? 0;
+    return lens === Lens.FOCUSED ? lens + words[Word.FOCUS] : lens;
   }
 
-  get contendedStops(): number {
-    return this.words[Word.CONTENDED_STOPS];
+  /** How many checkpoints have been candidates in this schedule. */
+  get candidates(): number {
+    return this.words[Word.CANDIDATES];
   }
 
-  /** Whether a switch before this word can matter. Such stops are counted. */
-  passes(spot: number): boolean {
-    if (this.contended[spot] === 0 && this.words[Word.BLIND] === 0) return false;
-    this.words[Word.CONTENDED_STOPS]++;
+  /** Whether a switch before this word can matter. */
+  matters(spot: number): boolean {
+    return this.words[Word.LENS] === Lens.ALL || this.contention.has(spot);
+  }
+
+  /** Of a checkpoint that matters: whether it is a candidate for a preemption. If so, it is counted. */
+  isCandidate(actor: number, spot: number): boolean {
+    const { words, visits } = this;
+    if (words[Word.LENS] === Lens.FOCUSED && spot !== words[Word.FOCUS]) return false;
+    if (words[Word.LENS] === Lens.FRESH) {
+      const at = (spot + actor) % SPOTS;
+      const earlier = (visits[at] & -STAMP) === words[Word.STAMP] ? visits[at] & (STAMP - 1) : 0;
+      if (earlier === FRESH_VISITS) return false;
+      visits[at] = words[Word.STAMP] + earlier + 1;
+    }
+    words[Word.CANDIDATES]++;
     return true;
   }
 
   interruptArrives(rate: number): boolean {
     return this.random.chance(rate ** RATE_EXPONENTS[this.words[Word.STORM]]);
-  }
-
-  learnFrom(steps: StepLog): void {
-    const uses = new Map<number, { actor: number; shared: boolean; effects: number }>();
-    for (let step = 0; step < steps.count; step++) {
-      const actor = steps.actorOf(step);
-      for (let i = steps.firstTouchOf(step); i < steps.firstTouchOf(step + 1); i++) {
-        const word = wordOf(steps.touchAt(i));
-        const use = uses.get(word) ?? { actor, shared: false, effects: 0 };
-        uses.set(word, use);
-        use.shared ||= use.actor !== actor;
-        use.effects |= effectOf(steps.touchAt(i));
-      }
-    }
-    for (const [word, { shared, effects }] of uses) {
-      if (!shared || (rivalsOf(effects) & effects) === 0) continue;
-      this.contended[spotOf(Math.floor(word / Page.WORDS), word % Page.WORDS)] = 1;
-    }
   }
 }

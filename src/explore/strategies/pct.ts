@@ -16,7 +16,7 @@ const enum Word {
 
 /**
  * Probabilistic concurrency testing: of the actors that can run, the one with the highest priority does, and at a few
- * random steps the one that is running drops to the lowest. Only steps at contended words are counted.
+ * random steps the one that is running drops to the lowest. Only candidates are counted as steps.
  */
 export class Pct implements RandomChooser {
   private readonly words: Int32Array;
@@ -34,20 +34,20 @@ export class Pct implements RandomChooser {
     this.changes = arena.words(MAX_CHANGES + 1);
   }
 
-  prepare(expectedStops: number): void {
+  prepare(candidates: number): void {
     const { random } = this.dice;
     this.words.fill(0);
     for (let actor = 0; actor < this.roster.count; actor++) this.priorities[actor] = random.word() >>> 1;
     this.changes.fill(2 ** 31 - 1);
-    for (let i = random.pick(CHANGES) - 1; i >= 0; i--) this.changes[i] = 1 + random.below(expectedStops);
+    for (let i = random.pick(CHANGES) - 1; i >= 0; i--) this.changes[i] = 1 + random.below(candidates);
     this.changes.sort();
   }
 
   next(actor: number, stop: Stop, spot: number): number {
-    const { roster, words, priorities } = this;
+    const { roster, dice, words, priorities } = this;
     if (stop === Stop.CHECKPOINT) {
-      if (!this.dice.passes(spot)) return actor;
-      if (this.dice.contendedStops >= this.changes[words[Word.NEXT_CHANGE]]) {
+      if (!dice.matters(spot)) return actor;
+      if (dice.isCandidate(actor, spot) && dice.candidates >= this.changes[words[Word.NEXT_CHANGE]]) {
         words[Word.NEXT_CHANGE]++;
         priorities[actor] = --words[Word.LOWEST];
       }

@@ -7,7 +7,7 @@ import type { RandomChooser } from "./sampling.js";
 /** A walk that tosses at every step almost never lets one actor get far, so each schedule has its own pace. */
 const SWITCH_CHANCES = [1, 0.5, 0.2, 0.1, 0.03];
 
-/** At a contended word, with some chance, any actor that can run goes next. */
+/** At each candidate, with some chance, any actor that can run goes next. */
 export class RandomWalk implements RandomChooser {
   private readonly chance: Float64Array;
 
@@ -25,7 +25,8 @@ export class RandomWalk implements RandomChooser {
 
   next(actor: number, stop: Stop, spot: number): number {
     const { dice, roster } = this;
-    if (stop === Stop.CHECKPOINT && !(dice.passes(spot) && dice.random.chance(this.chance[0]))) return actor;
+    const tosses = stop === Stop.CHECKPOINT && dice.matters(spot) && dice.isCandidate(actor, spot);
+    if (stop === Stop.CHECKPOINT && !(tosses && dice.random.chance(this.chance[0]))) return actor;
     let chosen = actor;
     for (let other = 0, candidates = 0; other < roster.count; other++) {
       if (roster.canRun(other) && dice.random.below(++candidates) === 0) chosen = other;

@@ -16,7 +16,7 @@ import type { Conflict } from "../../module/observer.js";
 import { OUTCOME_NAMES, Outcome } from "../../module/outcome.js";
 import type { Onlooker } from "../engine/actor.js";
 import { type StepLog, Stop } from "../engine/step-log.js";
-import type { Moment } from "../result.js";
+import { type Moment, SHARED } from "../result.js";
 
 /** Enough for the longest livelock. Of a longer schedule only the end is kept. */
 const MAX_MOMENTS = 100_000;
@@ -119,7 +119,6 @@ export class Narrator implements Onlooker {
   }
 }
 
-const SHARED = " (shared)";
 const VERBS = {
   [Deed.READ_LOCKED]: "read-locks",
   [Deed.WRITE_LOCKED]: "locks",

@@ -9,11 +9,13 @@ import { type Desk, follow, isSameFault, takeOf } from "./takes.js";
  * What each part of the work may spend. Budgets count steps and not time, so that one seed always gives one schedule.
  * A schedule costs its steps and this many more, and a switch costs about as much as so many steps.
  */
-const BUDGET = 3_000_000;
+const BUDGET = 2_000_000;
 const SCHEDULE_COST = 400;
 const SWITCH_COST = 20;
 /** Editing a long recording gets at least this many tries. */
 const LEAST_EDITS = 24;
+const FRESH_STARTS = 3;
+const SEED = 0x5eed;
 
 /** Makes a failing schedule as simple as it can: first in preemptions, then in interrupts, switches and steps. */
 export class Shrinker {
@@ -27,17 +29,29 @@ export class Shrinker {
   ) {}
 
   shrink(): void {
-    const { conductor, choosers } = this.desk;
-    if (this.best.script.rounds.some((rounds, actor) => rounds > conductor.program.rounds[actor])) {
-      // Most of a long recording has nothing to do with its fault, which a fresh search finds sooner than edits do.
-      this.budget = 4 * BUDGET;
-      this.search(new Sampling(conductor, choosers.dice, choosers.pct, 1, WHOLE));
-    }
+    const { rounds } = this.desk.conductor.program;
+    // Most of a long recording has nothing to do with its fault, which a fresh search finds sooner than edits do.
+    if (this.best.script.rounds.some((taken, actor) => taken > rounds[actor])) this.findAnew(1, 4 * BUDGET);
     this.edit();
     const edited = this.best;
-    this.fewest = this.searchBelow();
+    const proved = this.searchBelow();
     if (this.best !== edited) this.edit();
-    this.fewest ||= this.best.preemptions === 0;
+    if (!proved) this.findAnew(FRESH_STARTS, BUDGET);
+    this.fewest = proved || this.best.preemptions === 0;
+  }
+
+  /** Edits can get stuck short of the simplest schedule, so this looks for other ways to the fault, and edits those. */
+  private findAnew(times: number, budget: number): void {
+    const { conductor, choosers } = this.desk;
+    const sampling = new Sampling(conductor, choosers.dice, choosers.pct, SEED, WHOLE);
+    this.budget = budget;
+    for (let time = 0; time < times; time++) {
+      const found = this.search(sampling);
+      if (found === null) return;
+      const other = new Shrinker(this.desk, found);
+      other.edit();
+      this.offer(other.best);
+    }
   }
 
   private edit(): void {
@@ -60,22 +74,21 @@ export class Shrinker {
     this.budget = BUDGET;
     for (let maxPreemptions = 0; maxPreemptions < this.best.preemptions; maxPreemptions++) {
       const search = new Exhaustive(conductor, choosers.prefix, { patience, rounds, maxPreemptions, shard: WHOLE });
-      if (this.search(search)) return true;
-      if (!search.finished) return false;
+      const found = this.search(search);
+      if (found !== null) this.offer(found);
+      else if (!search.finished) return false;
     }
     return true;
   }
 
-  /** Returns whether it met the fault. */
-  private search(search: Search): boolean {
+  /** The next schedule of a search that has the fault. */
+  private search(search: Search): Take | null {
     while (!search.finished && !this.isSpent) {
       const finding = search.play();
       this.pay();
-      if (!isSameFault(finding, this.best.finding)) continue;
-      this.offer(takeOf(this.desk.conductor.stage, finding));
-      return true;
+      if (isSameFault(finding, this.best.finding)) return takeOf(this.desk.conductor.stage, finding);
     }
-    return false;
+    return null;
   }
 
   private offer(take: Take): void {

@@ -50,7 +50,11 @@ export default defineScenario({
         // This host tracks only when the module says that it must.
         while (!tryExport(lp, td, gpa)) td.mmu.track(lp);
         const lost = guestWrites(lp, td, gpa).ok;
-        context.verify("lost-write", !lost, `the guest wrote GPA ${hex(gpa)} after its export, and nothing marks it dirty`);
+        context.verify(
+          "lost-write",
+          !lost,
+          `the guest wrote GPA ${hex(gpa)} after its export, and nothing marks it dirty`,
+        );
       }
     },
   ],

@@ -33,7 +33,7 @@ export default defineScenario({
     const { tdvpr } = td.vcpus[lp.id];
     for (let page = 0; page < entries.length && more(); page++) {
       const gpa = GUEST_RAM + page * KIB_4;
-      while (!lp.enter(tdvpr).ok || lp.guestRead(gpa, new Uint8Array(1)).exited) {
+      while (lp.enter(tdvpr).outcome !== "entered" || lp.guestRead(gpa, new Uint8Array(1)).exited) {
         while (!fault(lp, td, entries, page) && options.fixed) lp.relax();
       }
       // The guest's #VE handler.
