@@ -4,6 +4,7 @@ import { suggestion } from "../abi/suggest.js";
 import { Pool } from "../runner/pool.js";
 import type { CaseJob } from "./case-job.js";
 import type { CurvePoint } from "./curve.js";
+import type { LeafLatency } from "./leaves.js";
 import type { Comparison } from "./timing.js";
 
 /** Each has a file in cases/. `target` is the ratio that it should not exceed. */
@@ -12,10 +13,14 @@ const CASES = [
   { name: "enter-exit", target: 4, about: "VP.ENTER and a VMCALL exit", countsAtomics: true },
   { name: "accept", target: 2, about: "AUG and ACCEPT of a dirty page", countsAtomics: true },
   { name: "measure", target: 1.5, about: "PAGE.ADD and 16 MR.EXTEND" },
+  { name: "export", target: 1.5, about: "EXPORT.MEM of 512 pages" },
+  { name: "import", target: 1.5, about: "IMPORT.MEM of 512 pages" },
   { name: "traced", target: 2, about: "the page cycle with the timeline recorded" },
+  { name: "schedule", target: 1, about: "one schedule of a two-thread litmus test" },
   { name: "scaling", target: 1.15, about: "the page cycle on each of 2 LPs" },
 ];
 
+const LEAVES = "leaves";
 const CURVE = "curve";
 
 export interface CaseResult {
@@ -33,6 +38,7 @@ export interface BenchResult {
   readonly cpu: string;
   readonly cores: number;
   readonly cases: readonly CaseResult[];
+  readonly leaves: readonly LeafLatency[];
   readonly curve: readonly CurvePoint[];
 }
 
@@ -44,7 +50,7 @@ export interface BenchRequest {
   readonly onStart?: (name: string) => void;
 }
 
-export const BENCH_NAMES: readonly string[] = [...CASES.map(({ name }) => name), CURVE];
+export const BENCH_NAMES: readonly string[] = [...CASES.map(({ name }) => name), LEAVES, CURVE];
 
 async function onFreshThread<Input, Output>(module: string, input: Input): Promise<Output> {
   const pool = new Pool(1);
@@ -75,5 +81,5 @@ export async function bench({ filter = "", seconds, onStart }: BenchRequest): Pr
     return onFreshThread<number, Row[]>(`./${name}.js`, seconds);
   };
   const machine = { node: process.version, cpu: cpus()[0]?.model ?? "unknown", cores: availableParallelism() };
-  return { ...machine, cases, curve: await section<CurvePoint>(CURVE) };
+  return { ...machine, cases, leaves: await section<LeafLatency>(LEAVES), curve: await section<CurvePoint>(CURVE) };
 }

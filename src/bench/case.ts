@@ -8,7 +8,7 @@ import type { Comparison, Work } from "./timing.js";
 export interface BenchCase {
   /** For a case whose baseline needs to know how many atomic operations it makes. */
   counted?(): Work;
-  measure(seconds: number, atomics: number): Comparison | Promise<Comparison>;
+  measure(seconds: number, atomics: number): Promise<Comparison>;
 }
 
 /** An LP of a booted platform, with the counters and busy attribution that a stress run has. */

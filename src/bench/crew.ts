@@ -20,7 +20,7 @@ export class Crew {
     this.control = new Int32Array(new SharedArrayBuffer(4 * size * Member.WORDS));
   }
 
-  static async with<T>(size: number, use: (crew: Crew) => T): Promise<T> {
+  static async with<T>(size: number, use: (crew: Crew) => Promise<T>): Promise<T> {
     const platform = createPlatform({ lps: size, keyIds: size + 2, memoryGiB: memoryForPageCycles(size + 1) });
     const host = bootHost(platform);
     const { tdr } = preparePageCycle(host, platform.lp(0));
@@ -39,7 +39,7 @@ export class Crew {
     try {
       // The pool hands jobs over from this thread's event loop, which stands still from here on.
       while (!crew.isDoing(size, Task.REST)) await Promise.race([ended, sleep(5)]);
-      return use(crew);
+      return await use(crew);
     } finally {
       for (let id = 0; id < size; id++) crew.tell(id, Task.QUIT);
       await ended.finally(() => pool.close());

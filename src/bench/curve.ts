@@ -16,10 +16,12 @@ const MOST_LPS = 64;
 export default function measureCurve(seconds: number): Promise<CurvePoint[]> {
   const counts: number[] = [];
   for (let lps = 1; lps <= Math.min(Math.max(4, 2 * availableParallelism()), MOST_LPS); lps *= 2) counts.push(lps);
-  return Crew.with(Math.max(...counts), (crew) =>
-    counts.map((lps) => {
-      const [own, shared] = timeInTurn([crew.work(Task.OWN_TD, lps), crew.work(Task.SHARED_TD, lps)], seconds);
-      return { lps, independentTds: lps / own, sharedTd: lps / shared };
-    }),
-  );
+  return Crew.with(Math.max(...counts), async (crew) => {
+    const points: CurvePoint[] = [];
+    for (const lps of counts) {
+      const [own, shared] = await timeInTurn([crew.work(Task.OWN_TD, lps), crew.work(Task.SHARED_TD, lps)], seconds);
+      points.push({ lps, independentTds: lps / own, sharedTd: lps / shared });
+    }
+    return points;
+  });
 }

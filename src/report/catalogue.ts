@@ -1,5 +1,5 @@
 import type { Catalogue, ScenarioEntry } from "../runner/catalogue.js";
-import { bold, dim, table } from "./terminal.js";
+import { bold, dim, inColumns, table } from "./terminal.js";
 
 const LEAVES_PER_ROW = 3;
 
@@ -11,9 +11,9 @@ function scenarioRows(entries: readonly ScenarioEntry[], withOptions: boolean): 
 }
 
 export function renderCatalogue({ workloads, races, profiles, leaves }: Catalogue): string {
-  const rows = Math.ceil(leaves.length / LEAVES_PER_ROW);
-  const leafRows = Array.from({ length: rows }, (_, row) =>
-    leaves.filter((_leaf, i) => i % rows === row).flatMap(({ name, number }) => [String(number), name]),
+  const leafRows = inColumns(
+    leaves.map(({ name, number }) => [String(number), name]),
+    LEAVES_PER_ROW,
   );
   return [
     bold("Workloads"),

@@ -103,6 +103,7 @@ const bench: ResultKind<BenchResult> = {
         target: amount,
       }),
     ),
+    leaves: z.array(z.object({ leaf: text, nanoseconds: amount, samples: amount })),
     curve: z.array(z.object({ lps: amount, independentTds: amount, sharedTd: amount })),
   }),
   text: renderBench,

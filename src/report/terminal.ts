@@ -37,3 +37,9 @@ export function table(alignment: string, rows: readonly (readonly string[])[], i
     return (indent + cells.join("  ")).trimEnd();
   });
 }
+
+/** Folds a long table, so that its rows run down one column and on into the next. */
+export function inColumns(rows: readonly (readonly string[])[], columns: number): string[][] {
+  const height = Math.ceil(rows.length / columns);
+  return Array.from({ length: height }, (_, line) => rows.filter((_row, i) => i % height === line).flat());
+}
