@@ -2,6 +2,7 @@ import { Page } from "../../abi/addresses.js";
 import { cpuidTable } from "../../abi/cpuid.js";
 import { Feature } from "../../abi/features.js";
 import type { GLOBAL_ROWS } from "../../abi/metadata/global.js";
+import { StreamLimit } from "../../abi/migration.js";
 import { ARCH_CAPABILITIES_CONFIG_MASK } from "../../abi/msrs.js";
 import { SERVTD_ATTR_ALLOWED } from "../../abi/servtd.js";
 import { attributesFixed0, configFlagsFixed0, TdLimit, XFAM_FIXED1, xfamFixed0 } from "../../abi/td-config.js";
@@ -91,7 +92,7 @@ const VALUES: Readonly<Record<GlobalName, Value | ((call: Call, index: number) =
   MAX_EXPORT_VERSION: 0,
   MIN_IMPORT_VERSION: 0,
   MAX_IMPORT_VERSION: 0,
-  MAX_MIGS: 512,
+  MAX_MIGS: StreamLimit.MAX,
   NUM_IMMUTABLE_STATE_PAGES: 4,
   NUM_TD_STATE_PAGES: 2,
   NUM_VP_STATE_PAGES: (call) => (call.has(Feature.PARTITIONED_TD_MIGRATION) ? 9 : 5),

@@ -1,6 +1,6 @@
 import { hasFeature } from "../../abi/features.js";
 import { type FieldRow, fieldSpec } from "../../abi/metadata/field.js";
-import { Context, withClassCode } from "../../abi/metadata/field-id.js";
+import { withClassCode } from "../../abi/metadata/field-id.js";
 import { GLOBAL_ROWS } from "../../abi/metadata/global.js";
 import { DEVICE_ROWS, REVISED_ROWS } from "../../abi/metadata/later.js";
 import { type Field, TdField, VcpuField, VmcsField } from "../state/layout.js";
@@ -21,12 +21,7 @@ const TABLES = new Map<bigint, Tables>();
 export function tablesFor(features: bigint): Tables {
   let tables = TABLES.get(features);
   if (tables === undefined) {
-    const entries = {
-      [Context.GLOBAL]: globalEntries(),
-      [Context.TD]: tdEntries(features),
-      [Context.VCPU]: vcpuEntries(features),
-    };
-    tables = Object.values(entries).map((table) =>
+    tables = [globalEntries(), tdEntries(features), vcpuEntries(features)].map((table) =>
       table.filter(({ feature }) => feature === null || hasFeature(features, feature)),
     );
     TABLES.set(features, tables);

@@ -62,6 +62,8 @@ export function tdRules(features: bigint): Rules<typeof TdField> {
     HP_LOCK_TIMEOUT,
     TD_CTLS,
     FEATURE_PARAVIRT_CTRL,
+    // Through the epoch, whose words pass the checkpoint as one.
+    REFCOUNT: { value: ({ td, index }) => td.epoch.count(index) },
     CPUID_VALUES: cpuidValuesRule(features),
     MIG_DEC_KEY,
     MIG_ENC_KEY,

@@ -1,6 +1,7 @@
 import { Accessor } from "../../abi/metadata/field.js";
 import { Status } from "../../abi/statuses.js";
-import { l2MsrBitmaps, TdField, VcpuField, VmcsField } from "../state/layout.js";
+import { hasDeliverableInterrupt } from "../guest/posted-interrupts.js";
+import { l2MsrBitmaps, TdField, type VcpuField } from "../state/layout.js";
 import type { Rule, Rules } from "./rule.js";
 import { LOCKABLE } from "./td-controls.js";
 
@@ -8,19 +9,7 @@ import { LOCKABLE } from "./td-controls.js";
 const enum Offset {
   XSAVE_HEADER = 64,
   XSAVE_HEADER_END = 72,
-  /** In the virtual-APIC page. */
-  VPPR = 20,
 }
-
-const PRIORITY_CLASS = 0xf0;
-
-/** Bit 0: L1 has a virtual interrupt whose priority is above the processor's. */
-const VCPU_STATE_DETAILS: Rule = {
-  value({ call: { vcpu } }) {
-    const requested = vcpu.get(VmcsField[0].GUEST_INTERRUPT_STATUS) & PRIORITY_CLASS;
-    return Number(requested > (vcpu.get(VcpuField.VAPIC, Offset.VPPR) & PRIORITY_CLASS));
-  },
-};
 
 const XBUFF: Rule = {
   beforeWrite: ({ call, index, isMigrating }) =>
@@ -43,7 +32,7 @@ function msrBitmaps(vm: number): Rule {
 }
 
 export const VCPU_RULES: Rules<typeof VcpuField> = {
-  VCPU_STATE_DETAILS,
+  VCPU_STATE_DETAILS: { value: ({ call }) => Number(hasDeliverableInterrupt(call.vcpu)) },
   XBUFF,
   // Its mask says that a debug host may write it, but the module never lets one.
   XFAM: { beforeWrite: () => Status.METADATA_FIELD_NOT_WRITABLE },

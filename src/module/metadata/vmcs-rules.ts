@@ -2,7 +2,7 @@ import { NULL_PA } from "../../abi/addresses.js";
 import { Feature } from "../../abi/features.js";
 import { Accessor } from "../../abi/metadata/field.js";
 import { Status } from "../../abi/statuses.js";
-import { Cr4 } from "../../abi/vmx.js";
+import { Cr4, VmControls } from "../../abi/vmx.js";
 import { judgeCr0, judgeCr4, judgeDebugctl, Verdict } from "../cpu/control-registers.js";
 import { hasTrait } from "../cpu/traits.js";
 import { NO_ADDRESS, sharedAddress } from "../page-operands.js";
@@ -12,7 +12,6 @@ import type { Rule, Rules } from "./rule.js";
 
 const L1 = VmcsField[0];
 const LAST_VECTOR = 0xffn;
-const PROCESS_POSTED_INTERRUPTS = 1n << 7n;
 const ENABLE_PML = 1n << 17n;
 const SUPERVISOR_SHADOW_STACKS = 1n << 7n;
 
@@ -122,7 +121,7 @@ const L1_RULES: Rules<typeof L1> = {
 function writePinControls(element: Element, value: bigint): Status {
   const { call } = element;
   const { POSTED_INTERRUPT_NOTIFICATION_VECTOR: vector, POSTED_INTERRUPT_DESCRIPTOR_ADDRESS: descriptor } = L1;
-  if ((value & PROCESS_POSTED_INTERRUPTS) !== 0n) {
+  if ((Number(value) & VmControls.PIN_BASED_POSTED_INTERRUPTS) !== 0) {
     const missing =
       call.vcpu.get64(vector) > LAST_VECTOR ? vector : call.vcpu.get64(descriptor) === NULL_PA ? descriptor : null;
     if (missing)
