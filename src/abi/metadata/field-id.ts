@@ -64,8 +64,8 @@ export function isNoField(id: bigint): boolean {
   return insert(id, CONTEXT_CODE, 7) === NO_FIELD;
 }
 
-export function withFieldCode(id: bigint, code: number): bigint {
-  return insert(id, FIELD_CODE, code);
+export function withoutNonArch(id: bigint): bigint {
+  return BigInt.asUintN(63, id);
 }
 
 export function withClassCode(id: bigint, code: number): bigint {

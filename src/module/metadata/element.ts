@@ -1,6 +1,6 @@
 import { NULL_PA, Page } from "../../abi/addresses.js";
 import { Accessor } from "../../abi/metadata/field.js";
-import { Context, withFieldCode } from "../../abi/metadata/field-id.js";
+import { Context } from "../../abi/metadata/field-id.js";
 import { Operand } from "../../abi/operands.js";
 import { Status } from "../../abi/statuses.js";
 import { Access } from "../../checkpoint/checkpoint.js";
@@ -39,7 +39,7 @@ export class Element {
 
   get id(): bigint {
     const { id, fieldCode, codeStep, rule } = this.field;
-    return withFieldCode(id, rule.codes?.codeOf(this.index) ?? fieldCode + this.index * codeStep);
+    return id + BigInt((rule.codes?.codeOf(this.index) ?? fieldCode + this.index * codeStep) - fieldCode);
   }
 
   get isMigrating(): boolean {
