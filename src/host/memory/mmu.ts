@@ -25,8 +25,7 @@ import {
   type Slot,
   tableEntry,
 } from "./mirror.js";
-import { SHARED_BIT } from "./shared-ept.js";
-import { alignDown, bytesAt, KIB_4, type PageLevel } from "./sizes.js";
+import { alignDown, bytesAt, checkPrivateGpa, KIB_4, type PageLevel, SHARED_BIT } from "./sizes.js";
 
 /**
  * A TD's private memory, managed as KVM does. Faults hold the lock shared, and freeze the mirror's entry around their
@@ -50,6 +49,7 @@ export class HostMmu {
 
   /** The page that holds a GPA, or null. */
   lookup(gpa: number): Mapping | null {
+    checkPrivateGpa(gpa);
     const { slot, level, entry } = this.tables.walk(this.root, gpa);
     return kindOf(entry) === Mirror.PAGE ? mappingOf(alignDown(gpa, bytesAt(level)), level, slot, entry) : null;
   }
@@ -74,13 +74,13 @@ export class HostMmu {
 
   /** Takes away every page that overlaps the range, one at a time. Returns how many there were. */
   zap(lp: Lp, gpa: number, bytes: number = KIB_4): number {
-    return this.lock.write(lp, () => {
-      const mappings = this.mappings(gpa, bytes);
-      const sent = mappings.find(({ flags }) => (flags & (PageFlag.EXPORTED | PageFlag.QUEUED)) !== 0);
-      if (sent) throw new InputError(`the page at GPA ${hex(sent.gpa)} is being migrated: cancel that before a zap`);
-      for (const mapping of mappings) this.remove(lp, mapping);
-      return mappings.length;
-    });
+    this.lock.writeLock(lp);
+    const mappings = this.mappings(gpa, bytes);
+    const sent = mappings.find(({ flags }) => (flags & (PageFlag.EXPORTED | PageFlag.QUEUED)) !== 0);
+    if (sent === undefined) for (const mapping of mappings) this.remove(lp, mapping);
+    this.lock.writeUnlock(lp);
+    if (sent === undefined) return mappings.length;
+    throw new InputError(`the page at GPA ${hex(sent.gpa)} is being migrated: cancel that before a zap`);
   }
 
   /** TDH.MEM.TRACK, and the IPIs that drain the old epoch. Hold the lock exclusively. */
@@ -169,6 +169,7 @@ export class HostMmu {
 
   /** The guest is not entered between attempts: to the module, that would look like a zero-step attack. */
   private populate(lp: Lp, gpa: number, level: PageLevel, withPage: boolean): void {
+    checkPrivateGpa(gpa);
     while (!this.lock.read(lp, () => this.tryPopulate(lp, gpa, level, withPage))) lp.relax();
   }
 

@@ -3,10 +3,7 @@ import { type Lp, type Mutex, type Platform, type SharedVariable, shareable } fr
 import type { EntryGate } from "../td/entry-gate.js";
 import { ROOT_LEVEL } from "./mirror.js";
 import type { PagePool } from "./page-pool.js";
-import { alignDown, bytesAt, indexAt, KIB_4 } from "./sizes.js";
-
-/** Set in a GPA, it makes the access a shared one. */
-export const SHARED_BIT: number = 2 ** 47;
+import { alignDown, bytesAt, indexAt, KIB_4, SHARED_BIT } from "./sizes.js";
 
 const READ_WRITE_EXECUTE = 7n;
 const WRITE_BACK = 6n << 3n;

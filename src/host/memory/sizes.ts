@@ -1,4 +1,5 @@
 import { Level, Page, pagesAt } from "../../abi/addresses.js";
+import { checkRange } from "../../api/values.js";
 
 /** The EPT level that maps a page: 0 for 4 KiB, 1 for 2 MiB and 2 for 1 GiB. */
 export type PageLevel = 0 | 1 | 2;
@@ -23,4 +24,11 @@ export function alignUp(address: number, unit: number): number {
 /** Which entry of its table, at this level, maps the GPA. */
 export function indexAt(gpa: number, level: number): number {
   return Math.floor(gpa / bytesAt(level)) % Page.ENTRIES;
+}
+
+/** The host's TDs have 48-bit GPAs, whose top bit makes an access a shared one. */
+export const SHARED_BIT: number = 2 ** 47;
+
+export function checkPrivateGpa(gpa: number): void {
+  checkRange(gpa, 0, SHARED_BIT - 1, "a private GPA");
 }

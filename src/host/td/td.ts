@@ -1,4 +1,4 @@
-import { addressOf, type Frame, frameOf, Level } from "../../abi/addresses.js";
+import { addressOf, type Frame, frameOf, hex, Level } from "../../abi/addresses.js";
 import { StreamLimit } from "../../abi/migration.js";
 import { InputError, type Lp, type Mutex, type SharedArray, shareable } from "../../api/index.js";
 import { TD_FIELD } from "../fields.js";
@@ -7,8 +7,8 @@ import type { ReferenceHost } from "../host.js";
 import { HostMmu } from "../memory/mmu.js";
 import type { PagePool } from "../memory/page-pool.js";
 import { Resizer } from "../memory/resize.js";
-import { SHARED_BIT, SharedEpt } from "../memory/shared-ept.js";
-import { KIB_4, type PageLevel } from "../memory/sizes.js";
+import { SharedEpt } from "../memory/shared-ept.js";
+import { checkPrivateGpa, KIB_4, type PageLevel, SHARED_BIT } from "../memory/sizes.js";
 import { bindMigrationTd } from "../migration/migration-td.js";
 import { type TdConfig, type TdOptions, tdConfig, tdParams } from "./config.js";
 import { EntryGate } from "./entry-gate.js";
@@ -100,10 +100,10 @@ export class HostTd {
   /** TDH.MNG.CREATE, with a key id from `host.keyIds`, and its key on every package. */
   create(lp: Lp, hkid?: number): void {
     const { host, words } = this;
+    if (this.tdr !== 0) throw new InputError("the TD exists already: destroy it before creating it again");
+    const key = hkid ?? host.keyIds.take();
+    if (key === null) throw new InputError(`all ${lp.platform.keyIds} key ids are in use: the platform needs more`);
     this.lock.with(lp, () => {
-      if (this.tdr !== 0) throw new InputError("the TD exists already: destroy it before creating it again");
-      const key = hkid ?? host.keyIds.take();
-      if (key === null) throw new InputError(`all ${lp.platform.keyIds} key ids are in use: the platform needs more`);
       const tdr = this.pages.allocate();
       host.keyIds.lock.with(lp, () => host.transfer(lp, "TDH.MNG.CREATE", { tdr, hkid: key }));
       words.set(Word.TDR_FRAME, frameOf(tdr));
@@ -131,6 +131,8 @@ export class HostTd {
 
   /** TDH.MEM.PAGE.ADD, after any Secure EPT pages that it needs. The page is zeros beyond `contents`. */
   addPage(lp: Lp, gpa: number, contents: Uint8Array = new Uint8Array(0)): void {
+    checkPrivateGpa(gpa);
+    if (gpa % KIB_4 !== 0) throw new InputError(`the GPA ${hex(gpa)} is not aligned to a page`);
     if (contents.length > KIB_4) throw new InputError(`a page holds ${KIB_4} bytes, not ${contents.length}`);
     this.withBuffer(lp, contents, (source) => {
       this.mmu.addTables(lp, gpa);

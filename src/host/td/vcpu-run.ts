@@ -1,8 +1,7 @@
 import { hex, Level } from "../../abi/addresses.js";
 import { ExitReason, ExtendedExit } from "../../abi/vmx.js";
 import { type Lp, type Result, Violation } from "../../api/index.js";
-import { SHARED_BIT } from "../memory/shared-ept.js";
-import { KIB_4 } from "../memory/sizes.js";
+import { KIB_4, SHARED_BIT } from "../memory/sizes.js";
 import { HYPERCALL_INVALID_OPERAND, HYPERCALL_SUCCESS, Hypercall } from "./ghci.js";
 import type { HostTd } from "./td.js";
 import type { HostVcpu } from "./vcpu.js";

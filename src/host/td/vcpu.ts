@@ -41,8 +41,8 @@ export class HostVcpu {
   /** TDH.VP.CREATE, and TDH.VP.ADDCX as often as it takes. */
   create(lp: Lp): void {
     const { td } = this;
+    if (this.tdvpr !== 0) throw new InputError(`VCPU ${this.index} exists already`);
     td.lock.with(lp, () => {
-      if (this.tdvpr !== 0) throw new InputError(`VCPU ${this.index} exists already`);
       const tdvpr = td.newControlPage();
       td.host.transfer(lp, "TDH.VP.CREATE", { tdr: td.tdr, tdvpr });
       for (let i = 1; i < td.tdvpsPages; i++)
@@ -80,6 +80,7 @@ export class HostVcpu {
    * hears of each fault on private memory before the host deals with it.
    */
   run<T>(lp: Lp, code: (guest: Guest) => T, onFault?: (gpa: number) => void): T {
+    if (!this.td.runnable) throw new InputError(`VCPU ${this.index} cannot run: its TD is not built, or is paused`);
     return this.lock.with(lp, () => {
       this.load(lp);
       const run = new VcpuRun(lp, this, onFault);

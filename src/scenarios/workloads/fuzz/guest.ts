@@ -32,7 +32,9 @@ export function inGuest(caller: Caller, plot: Plot, code: () => void): void {
 /** The vector varies, as the VCPU may have been told to take one of them itself. */
 export function leaveGuest(caller: Caller): void {
   const { lp } = caller;
-  while (lp.inGuest) caller.survive("TDH.VP.ENTER", lp.interrupt(32 + lp.random.below(224)));
+  while (lp.inGuest) {
+    if (caller.survive("TDH.VP.ENTER", lp.interrupt(32 + lp.random.below(224))).outcome === "halted") return;
+  }
 }
 
 export function guestStep(caller: Caller, plot: Plot, mutations: number): void {
