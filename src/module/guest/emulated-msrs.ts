@@ -80,7 +80,7 @@ export function writeEmulatedMsr(call: Call, msr: number, value: bigint): Verdic
 
 const READ_ONLY_MISC_ENABLE = MiscEnable.PERFMON_AVAILABLE | MiscEnable.BTS_UNAVAILABLE | MiscEnable.PEBS_UNAVAILABLE;
 
-function judgeMiscEnable({ td, vcpu }: Call, value: bigint): Verdict {
+export function judgeMiscEnable({ td, vcpu }: Call, value: bigint): Verdict {
   let allowed = READ_ONLY_MISC_ENABLE | MiscEnable.FAST_STRINGS | MiscEnable.THERMAL_CONTROL;
   allowed |= MiscEnable.MONITOR | MiscEnable.LIMIT_CPUID;
   if (hasTrait(td, "EST")) allowed |= MiscEnable.EST;

@@ -85,7 +85,7 @@ export function leaveTd(
 }
 
 /** An exit that ends the TD. The VCPU stays ACTIVE, and if the TD is inaccessible it keeps its epoch reference too. */
-export function fatalExit(call: Call, status: Status, reason: number, qualification = 0): Status {
+function fatalExit(call: Call, status: Status, reason: number, qualification = 0): Status {
   call.locks.releaseAll();
   call.td.store(TdField.FATAL, 1);
   if (status !== Status.NON_RECOVERABLE_TD_NON_ACCESSIBLE) {
