@@ -1,5 +1,7 @@
 import { Accessor } from "../../abi/metadata/field.js";
 import { Status } from "../../abi/statuses.js";
+import { Verdict } from "../cpu/control-registers.js";
+import { judgeMiscEnable } from "../guest/emulated-msrs.js";
 import { hasDeliverableInterrupt } from "../guest/posted-interrupts.js";
 import { l2MsrBitmaps, TdField, type VcpuField } from "../state/layout.js";
 import type { Rule, Rules } from "./rule.js";
@@ -18,6 +20,12 @@ const XBUFF: Rule = {
       : Status.SUCCESS,
 };
 
+/** An import is not judged: it may keep a bit from before the guest hid that feature with REDUCE_VE. */
+const IA32_MISC_ENABLE: Rule = {
+  objection: ({ call, isMigrating }, value) =>
+    isMigrating || judgeMiscEnable(call, value) === Verdict.VALID ? null : "the guest could not write that either",
+};
+
 /** The shadow has what L1 asked for, and is all that L1 sees. The bitmap in force also has the module's intercepts. */
 function msrBitmaps(vm: number): Rule {
   const shadow = l2MsrBitmaps(vm).ofL1;
@@ -34,6 +42,7 @@ function msrBitmaps(vm: number): Rule {
 export const VCPU_RULES: Rules<typeof VcpuField> = {
   VCPU_STATE_DETAILS: { value: ({ call }) => Number(hasDeliverableInterrupt(call.vcpu)) },
   XBUFF,
+  IA32_MISC_ENABLE,
   // Its mask says that a debug host may write it, but the module never lets one.
   XFAM: { beforeWrite: () => Status.METADATA_FIELD_NOT_WRITABLE },
   CPUID_SUPERVISOR_VE: LOCKABLE,
