@@ -68,7 +68,7 @@ export class CallObserver implements Observer {
     holderLp: 0,
     inList: false,
   };
-  private readonly acquiredBefore = new Float64Array(Limit.LOCKS);
+  private readonly acquiredBefore: Float64Array;
   private readonly streaks: Streaks;
   private readonly attribution: Attribution;
   private readonly random: Random;
@@ -80,6 +80,7 @@ export class CallObserver implements Observer {
     private readonly now: Stopwatch,
     private readonly tracers: readonly Tracer[],
   ) {
+    this.acquiredBefore = ledger.acquisitions.slice();
     this.streaks = new Streaks(ledger);
     this.open = this.streaks.open;
     this.tracing = tracers.length > 0;

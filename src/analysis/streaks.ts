@@ -6,12 +6,17 @@ export const enum Open {
   INTERRUPTED = 2,
 }
 
+/** An LP that comes back later than this has done other work meanwhile, and lost no time. */
+const MAX_CALLS_TO_RETRY = 8;
+
 interface Streak {
   /** What tells a retry from another call of the same leaf. */
   target: number;
   losses: number;
   began: number;
+  /** The time of the last loss, and the LP's count of calls then. */
   lastLoss: number;
+  calls: number;
   /** The ledger's row for the last loss, which is charged with the time until the next attempt. */
   row: number;
   /** Losses in a row to host priority, and whether there has been any. */
@@ -28,7 +33,7 @@ export class Streaks {
   constructor(private readonly ledger: Ledger) {}
 
   lost(leaf: number, target: number, now: number, row: number, toPriority: boolean): void {
-    this.streaks[leaf] ??= { target, losses: 0, began: now, lastLoss: now, row, yields: 0, starved: false };
+    this.streaks[leaf] ??= { target, losses: 0, began: now, lastLoss: now, calls: 0, row, yields: 0, starved: false };
     const streak = this.streaks[leaf];
     if (!this.retries(leaf, target, now)) {
       streak.target = target;
@@ -38,6 +43,7 @@ export class Streaks {
     }
     this.open[leaf] |= Open.BUSY;
     streak.lastLoss = now;
+    streak.calls = this.ledger.calls;
     streak.row = row;
     streak.yields = toPriority ? streak.yields + 1 : 0;
     streak.starved ||= toPriority;
@@ -63,8 +69,9 @@ export class Streaks {
     if ((this.open[leaf] & Open.BUSY) === 0) return false;
     const { cells } = this.ledger;
     const streak = this.streaks[leaf];
-    if (streak.target === target) cells[streak.row + RowCell.LOST_NS] += now - streak.lastLoss;
+    const isRetry = streak.target === target && this.ledger.calls - streak.calls <= MAX_CALLS_TO_RETRY;
+    if (isRetry) cells[streak.row + RowCell.LOST_NS] += now - streak.lastLoss;
     else cells[leafCell(leaf, LeafCell.ABANDONED)]++;
-    return streak.target === target;
+    return isRetry;
   }
 }

@@ -133,7 +133,8 @@ function causes({ busy }: StressResult, busySlices: readonly Slice[]): Markup {
     .slice(0, MOST_CAUSES)
     .map(({ advice, rows, lostNs, count: times }) => {
       const items = rows.slice(0, CONFLICTS_PER_CAUSE).map((row) => {
-        const figures = `${count(row.count)} × on ${resourceOf(row)}, ${duration(row.lostNs)}`;
+        const cost = row.lostNs === 0 ? "not retried" : duration(row.lostNs);
+        const figures = `${plural(row.count, "time")} on ${resourceOf(row)}, ${cost}`;
         return markup`<li><b>${row.leaf}</b> lost to <b>${row.holder ?? UNKNOWN_HOLDER}</b><br>
 <span class="faint">${figures}</span> ${timelineButton(row, busySlices, "show")}</li>`;
       });

@@ -125,6 +125,7 @@ function conflicts(result: StressResult, limits: Limits): string[] {
   const shown = result.busy.slice(0, limits.conflicts);
   const which = shown.length < result.busy.length ? `${shown.length} of ${count(result.busy.length)} conflicts; ` : "";
   const explanations = byExplanation(shown)
+    .sort((a, b) => shown.indexOf(a.rows[0]) - shown.indexOf(b.rows[0]))
     .slice(0, limits.explanations)
     .flatMap(({ advice, rows }) => {
       const numbers = rows.map((row) => shown.indexOf(row) + 1).join(", ");

@@ -1,7 +1,11 @@
+import { availableParallelism } from "node:os";
 import type { Finding } from "../abi/errors.js";
+import { addCounts } from "../analysis/distribution.js";
 import type { Statistics } from "../analysis/statistics.js";
 import type { Timeline } from "../analysis/timeline.js";
 import type { OptionValue } from "../api/scenario.js";
+import type { Plan } from "../runner/plan.js";
+import type { Remarks } from "../runner/run-context.js";
 
 export interface StressResult extends Statistics {
   readonly scenario: string;
@@ -36,4 +40,31 @@ export interface StressResult extends Statistics {
   readonly mrtd?: string;
   /** If the request asked for it. It is not saved with the rest. */
   readonly timeline?: Timeline;
+}
+
+type Header = Pick<
+  StressResult,
+  "scenario" | "seed" | "lps" | "profile" | "options" | "cores" | "checks" | "figures" | "mrtd"
+>;
+
+/** What ran, and what the scenario said about itself on all its threads. */
+export function headerOf(
+  { name, platform: { seed, lps, profile }, options }: Plan,
+  remarks: readonly Remarks[],
+): Header {
+  const { mrtd, ...figures } = Object.fromEntries(remarks.flatMap((each) => [...each.figures]));
+  return {
+    scenario: name,
+    seed,
+    lps,
+    profile,
+    options,
+    cores: availableParallelism(),
+    checks: addCounts(remarks.map((each) => Object.fromEntries(each.checks))),
+    // JSON has no NaN or Infinity, and a saved result must load again.
+    figures: Object.fromEntries(
+      Object.entries(figures).map(([key, value]) => [key, Number.isFinite(value) ? value : String(value)]),
+    ),
+    ...(mrtd === undefined ? {} : { mrtd: String(mrtd) }),
+  };
 }

@@ -1,4 +1,3 @@
-import { availableParallelism } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Finding, InputError } from "../abi/errors.js";
 import { Analysis, allocateAnalysis } from "../analysis/analysis.js";
@@ -15,7 +14,7 @@ import { allocateControl, Control } from "./control.js";
 import { DeadlockDetector } from "./deadlock.js";
 import { type LpJob, wakeAll } from "./lp-job.js";
 import { DEFAULT_SECONDS, type StressRequest } from "./request.js";
-import type { StressResult } from "./result.js";
+import { headerOf, type StressResult } from "./result.js";
 import type { Parts } from "./solo-job.js";
 import { type Account, describeLps, type Failure, failureOf, type SharedStage } from "./stage.js";
 import { defaultPatience, Stall, watch } from "./watchdog.js";
@@ -91,28 +90,19 @@ export class Run {
   /** Ask once the threads have stopped. */
   result(): StressResult {
     const { plan, request, remarks } = this;
-    const { mrtd, ...figures } = Object.fromEntries(remarks.flatMap((each) => [...each.figures]));
     const messages = this.violations.map(({ message }) => message);
     const timeline = this.analysis.timeline(this.started, messages.length === 0);
     return {
-      scenario: plan.name,
-      seed: plan.platform.seed,
-      lps: plan.platform.lps,
-      profile: plan.platform.profile,
-      options: plan.options,
+      ...headerOf(plan, remarks),
       chaos: request.chaos ?? false,
       threads: [...new Set(this.control.threads)],
-      cores: availableParallelism(),
       seconds: this.seconds,
       bodyCalls: this.bodyCalls,
       interrupted: request.signal?.aborted ?? false,
       violations: this.violations,
       lpStates: this.lpStates,
       inspection: messages.length === 0 ? [] : describeScene(inspect(this.platform.machine), messages),
-      checks: addCounts(remarks.map((each) => Object.fromEntries(each.checks))),
       invariants: this.invariants,
-      figures,
-      ...(mrtd === undefined ? {} : { mrtd: String(mrtd) }),
       ...this.analysis.statistics(),
       ...(timeline === null ? {} : { timeline }),
     };

@@ -1,6 +1,9 @@
 import { expect, test } from "vitest";
+import { observe } from "../../src/analysis/analysis.js";
 import { readerIn } from "../../src/analysis/attribution.js";
+import { Access } from "../../src/checkpoint/checkpoint.js";
 import { holderTag, LockBit } from "../../src/locks/lock-word.js";
+import { MigrationDriver } from "../module/migration/migration-driver.js";
 import { Rig } from "./rig.js";
 
 const CALLS = {
@@ -138,4 +141,38 @@ test("a shutdown names who is still in the module", () => {
     () => rig.lp.call("TDH.SYS.SHUTDOWN"),
   );
   expect(rig.busy).toMatchObject([{ status: "TDX_SYS_BUSY", lock: null, holder: "TDH.MEM.TRACK" }]);
+});
+
+test("a walk into a table that is then discarded loses to TDH.MEM.PAGE.PROMOTE", () => {
+  const rig = new Rig();
+  const large = { tdr: rig.td({ finalize: false }).tdr, gpa: 0x20_0000, level: 1 };
+  rig.lp.must("TDH.MEM.PAGE.AUG", { ...large, page: 0xc000_0000 });
+  rig.lp.must("TDH.MEM.PAGE.DEMOTE", { ...large, page: rig.page() });
+  rig.interleave(
+    () => rig.lp.call("TDH.MEM.SEPT.RD", { ...large, level: 0 }),
+    (access) => access === Access.ACQUIRE_EXCLUSIVE,
+    () => rig.lps[1].must("TDH.MEM.PAGE.PROMOTE", large),
+  );
+  expect(rig.busy).toMatchObject([{ leaf: "TDH.MEM.SEPT.RD", lock: "sept_entry", holder: "TDH.MEM.PAGE.PROMOTE" }]);
+});
+
+test("a busy entry of a GPA list is attributed, though its call succeeds", () => {
+  const driver = new MigrationDriver();
+  const source = driver.source();
+  const { tdr } = source;
+  for (const gpa of [0x1000, 0x2000]) driver.lp.must("TDH.MEM.PAGE.AUG", { tdr, gpa, page: driver.page() });
+  driver.exchangeKeys(source, driver.destination());
+  driver.exportState("STATE.IMMUTABLE", { tdr });
+  const analysis = observe(driver.lp.processor);
+  Rig.prototype.interleave.call(
+    driver,
+    () => driver.platform.lp(1).must("TDH.MEM.SEPT.RD", { tdr, gpa: 0x1000 }),
+    (access) => access === Access.RELEASE_EXCLUSIVE,
+    () => driver.changePages("TDH.EXPORT.BLOCKW", source, [0x1000, 0x2000]),
+  );
+  const { busy, leaves } = analysis.statistics();
+  expect(busy).toMatchObject([
+    { leaf: "TDH.EXPORT.BLOCKW", lock: "sept_entry", holder: "TDH.MEM.SEPT.RD", inList: true, count: 1 },
+  ]);
+  expect(leaves.find(({ leaf }) => leaf === "TDH.EXPORT.BLOCKW").statuses).toEqual({ TDX_SUCCESS: 1 });
 });

@@ -81,6 +81,17 @@ test("retries, streaks and time lost follow a call until it gets through", () =>
   expect(rig.analysis.statistics().locks[0]).toMatchObject({ lock: "sept_tree", acquisitions: 4, failures: 4 });
 });
 
+test("the same call after much other work is no retry", () => {
+  const rig = new Rig();
+  rig.holding(
+    () => rig.aug(0, 0),
+    () => rig.block(1, 0),
+  );
+  for (let i = 0; i < 8; i++) rig.track(1);
+  rig.block(1, 0);
+  expect(rig.leaf("TDH.MEM.RANGE.BLOCK")).toMatchObject({ retries: null, abandoned: 1, lostNs: 0 });
+});
+
 test("a running VCPU's locks are held until its exit, and the rest of TDH.VP.ENTER's are not", () => {
   const rig = new Rig();
   rig.enter(0);
@@ -88,6 +99,14 @@ test("a running VCPU's locks are held until its exit, and the rest of TDH.VP.ENT
   rig.lp.interrupt();
   const held = Object.fromEntries(rig.analysis.statistics().locks.map(({ lock, holdNs }) => [lock, holdNs.max]));
   expect(held).toMatchObject({ pamt_4k: 1e6 + 20, epoch: 10, op_state: 10 });
+});
+
+test("a call is not credited with the locks that an earlier thread took on its LP", () => {
+  const rig = new Rig({ timeline: true });
+  rig.aug(0, 0);
+  rig.analysis.attach(rig.lp.processor);
+  rig.track(0);
+  expect(rig.analysis.timeline().slices[1].locks).toEqual(["epoch", "pamt_4k", "pamt_2m", "pamt_1g", "op_state"]);
 });
 
 test("interruptions and resumptions are counted", () => {
