@@ -14,8 +14,8 @@ import { clearOptionalFields, completeImportedTd } from "./imported-td.js";
 import { immutableSpecific, Mbmd, mbmdOperand } from "./mbmd.js";
 import { S4State } from "./s4.js";
 import { abortImport, hasEnoughStreams, sessionFlags, startSession, wantsS4 } from "./session.js";
-import { countBundle, isPageListInfo, lockStateStream, receiveState, stateInputs } from "./state-bundle.js";
-import { forwardStreams, type Stream, streamFlag } from "./stream.js";
+import { isPageListInfo, lockStateStream, receiveState, stateInputs } from "./state-bundle.js";
+import { forwardStreams, type Stream, StreamWord, streamFlag } from "./stream.js";
 
 /** The shortest page lists that the leaves take. The immutable state's pages about the module come on top. */
 const enum MinPages {
@@ -141,6 +141,8 @@ function start(call: Call, stream: Stream, type: BundleType): boolean {
     return false;
   }
   stream.startMessage(mbmd);
+  // A bundle that is abandoned has used up its number, and so cannot be offered again.
+  stream.add(StreamWord.MB_COUNTER, 1);
   return true;
 }
 
@@ -149,7 +151,7 @@ function receive(call: Call, stream: Stream, minPages: number, complete: () => S
   if (!isPageListInfo(call, stream.mbmd.sysPages + minPages)) return abortImport(call, call.td);
   const received = receiveState(call, stream);
   const status = received === Status.SUCCESS ? complete() : received;
-  if (status === Status.SUCCESS) countBundle(call, stream);
+  if (status === Status.SUCCESS) call.td.add(TdField.TOTAL_MB_COUNT, 1);
   if (status === Status.SUCCESS || status === Status.INTERRUPTED_RESUMABLE) return status;
   if (status !== call.status) call.answer(status);
   return abortImport(call, call.td);

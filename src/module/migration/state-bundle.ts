@@ -83,7 +83,8 @@ export function sendState(call: Call, stream: Stream): Status {
   const { mbmd } = stream;
   mbmd.tag.set(message.finish());
   call.memory.writeShared(hpa, mbmd.bytes);
-  countBundle(call, stream);
+  stream.add(StreamWord.MB_COUNTER, 1);
+  call.td.add(TdField.TOTAL_MB_COUNT, 1);
   return Status.SUCCESS;
 }
 
@@ -111,9 +112,4 @@ export function receiveState(call: Call, stream: Stream): Status {
 
   call.regs.set(Reg.RCX, stream.get64(StreamWord.ERROR_FIELD));
   return call.answer(stream.get(StreamWord.ERROR), stream.get(StreamWord.ERROR_DETAILS));
-}
-
-export function countBundle(call: Call, stream: Stream): void {
-  stream.add(StreamWord.MB_COUNTER, 1);
-  call.td.add(TdField.TOTAL_MB_COUNT, 1);
 }
