@@ -48,8 +48,9 @@ export function packPage(cursor: FieldCursor): Uint8Array {
     const first = cursor.field;
     if (!first.field.flags.has(`export-${cursor.mutability}`)) continue;
     const values = Array.from({ length: first.field.elements }, (_, i) => first.after(i).read());
-    // A CPUID leaf that has no value cannot be read, and is left out.
-    if (values.every((value) => value !== null) && !list.add(first.id, values)) break;
+    // Each CPUID leaf is a sequence of its own. One that has no value cannot be read, and is left out.
+    const alone = first.field.rule.codes !== undefined;
+    if (values.every((value) => value !== null) && !list.add(first.id, values, alone)) break;
   }
   return list.page;
 }
