@@ -83,22 +83,27 @@ async function recordTo(file: string, request: StressRequest): Promise<StressRes
 
 const CLEAR_LINE = "\r\x1b[K";
 const PROGRESS_SECONDS = 0.2;
+/** Under npm one Ctrl-C can arrive twice: from the terminal, and passed on. */
+const ECHO_MS = 500;
 
 /** Runs with progress on a terminal. A first Ctrl-C ends the run with what it has, and a second the process. */
 async function attended(request: StressRequest, perform: typeof stress): Promise<StressResult> {
   const controller = new AbortController();
-  const interrupt = (): void => controller.abort(new InputError("interrupted before the scenario had loaded"));
+  const interrupt = (): void => {
+    controller.abort(new InputError("interrupted before the scenario had loaded"));
+    setTimeout(() => process.off("SIGINT", interrupt), ECHO_MS).unref();
+  };
   let shown = 0;
   const onProgress: StressRequest["onProgress"] = ({ seconds, calls }) => {
     if (!process.stderr.isTTY || seconds - shown < PROGRESS_SECONDS) return;
     shown = seconds;
     process.stderr.write(`${CLEAR_LINE}${seconds.toFixed(1)} s, ${count(calls)} calls`);
   };
-  process.once("SIGINT", interrupt);
+  process.on("SIGINT", interrupt);
   try {
     return await perform({ ...request, signal: controller.signal, onProgress });
   } finally {
-    process.off("SIGINT", interrupt);
+    if (!controller.signal.aborted) process.off("SIGINT", interrupt);
     if (shown > 0) process.stderr.write(CLEAR_LINE);
   }
 }
