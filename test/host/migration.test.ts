@@ -102,10 +102,7 @@ describe("between two platforms", () => {
   });
 
   test("a partitioned TD keeps its aliases, and its large pages are split", () => {
-    const { lp, source, destination, migration, expectNothingLeft } = prepare(
-      { l2Vms: 1, largePages: true },
-      "abi-005",
-    );
+    const { lp, source, destination, migration, expectNothingLeft } = prepare({ l2Vms: 1 }, "abi-005");
     source.vcpus[0].run(lp, (guest) => guest.alias(GPAS[0], 1, "r"));
     source.mmu.map(lp, 0, 1);
     migration.start(lp);

@@ -1,5 +1,4 @@
 import { expect } from "vitest";
-import { checkInvariants } from "../../src/analysis/invariants/index.js";
 import { bootHost, createPlatform, type Guest, type HostOptions, type PlatformOptions } from "../../src/index.js";
 
 /** A booted platform, driven from the test's thread. */
@@ -7,7 +6,7 @@ export function boot(options: PlatformOptions = {}, hostOptions: HostOptions = {
   const platform = createPlatform({ memoryGiB: 2, ...options });
   const host = bootHost(platform, hostOptions);
   const idle = host.pages.used;
-  const expectSound = () => expect(checkInvariants(platform.machine).violations).toEqual([]);
+  const expectSound = () => expect(platform.checkInvariants()).toEqual([]);
   const expectEmpty = () => {
     expectSound();
     expect(host.pages.used).toBe(idle);

@@ -1,7 +1,6 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
 import { isGuestLeaf, LEAVES } from "../../src/abi/leaves.js";
-import { checkInvariants } from "../../src/analysis/invariants/index.js";
 import { bootHost, createPlatform, type RegisterName } from "../../src/index.js";
 import { layOutArena } from "../../src/scenarios/workloads/fuzz/arena.js";
 import { Caller } from "../../src/scenarios/workloads/fuzz/caller.js";
@@ -59,7 +58,7 @@ test.each(["tdx-1.5.06", "abi-005"])("on %s, any registers give a status or a ha
       if (lp.inGuest) break;
     }
     // One of the invariants is that every lock is free.
-    expect(checkInvariants(platform.machine).violations).toEqual([]);
+    expect(platform.checkInvariants()).toEqual([]);
   });
   fc.assert(property, { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: Number(process.env.FUZZ_RUNS ?? 4) });
   expect(statuses.size).toBeGreaterThan(15);

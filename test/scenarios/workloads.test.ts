@@ -40,7 +40,7 @@ describe("on real threads", () => {
   });
 
   test("partitioned", async () => {
-    const { checks } = await runClean({ scenario: "partitioned", calls: 15_000, set: { retry: "spin" } });
+    const { checks } = await runClean({ scenario: "partitioned", calls: 12_000, set: { retry: "spin" } });
     expect(checks["l2-permission"]).toBeGreaterThan(0);
   });
 

@@ -42,8 +42,17 @@ export interface Mapping {
 }
 
 const MAX_TABLES = 1 << 16;
-/** After its entries, a table has the frame of the Secure EPT page that it mirrors in each VM. */
-const TABLE_WORDS = Page.ENTRIES + 1 + TdLimit.L2_VMS;
+
+/** What a table has after its entries. */
+const enum Trailer {
+  /** How far from each end the entries that were ever used reach, so that a survey can skip the rest. */
+  REACH_FROM_START = Page.ENTRIES,
+  REACH_FROM_END = Page.ENTRIES + 1,
+  /** The frame of the Secure EPT page that it mirrors in each VM. */
+  SEPT_PAGES = Page.ENTRIES + 2,
+}
+
+const TABLE_WORDS = Trailer.SEPT_PAGES + 1 + TdLimit.L2_VMS;
 
 export function pageEntry(page: number): number {
   return (frameOf(page) << Mirror.BITS) | Mirror.PAGE;
@@ -75,7 +84,7 @@ export function slotOf(table: number, index: number): Slot {
 
 /** The host's copy of every TD's Secure EPT, which it could otherwise read only by a call for each entry. */
 export class MirrorTables {
-  readonly entries: SharedArray;
+  private readonly entries: SharedArray;
   private readonly ids: IdPool;
 
   constructor(platform: Platform) {
@@ -87,15 +96,31 @@ export class MirrorTables {
   allocate(septPages: readonly number[]): number {
     const table = this.ids.take();
     if (table === null) throw new InputError(`the reference host can mirror at most ${MAX_TABLES} Secure EPT pages`);
-    for (const [vm, page] of septPages.entries()) this.entries.set(slotOf(table, Page.ENTRIES + vm), frameOf(page));
+    for (const [vm, page] of septPages.entries())
+      this.entries.set(slotOf(table, Trailer.SEPT_PAGES + vm), frameOf(page));
     return table;
   }
 
-  /** Frees a table whose entries are all empty, and returns its Secure EPT pages. */
+  /** Frees a table that has no tables below it, and returns its Secure EPT pages. */
   release(table: number, vms: number): number[] {
-    const frames = Array.from({ length: vms }, (_, vm) => this.entries.get(slotOf(table, Page.ENTRIES + vm)));
+    const frames = Array.from({ length: vms }, (_, vm) => this.entries.get(slotOf(table, Trailer.SEPT_PAGES + vm)));
+    this.clear(table);
     this.ids.release(table);
     return frames.map((frame) => addressOf(frame as Frame));
+  }
+
+  /** Claims an empty entry for one LP, which must then `set` it. */
+  freeze(slot: Slot): boolean {
+    return this.entries.compareExchange(slot, Mirror.EMPTY, Mirror.FROZEN) === Mirror.EMPTY;
+  }
+
+  set(slot: Slot, entry: number): void {
+    const index = slot % TABLE_WORDS;
+    if (entry !== Mirror.EMPTY) {
+      this.raise(slot - index + Trailer.REACH_FROM_START, index + 1);
+      this.raise(slot - index + Trailer.REACH_FROM_END, Page.ENTRIES - index);
+    }
+    this.entries.set(slot, entry);
   }
 
   /** Atomically sets and clears flags of a page. Returns those that it had. */
@@ -121,8 +146,9 @@ export class MirrorTables {
     const found: Mapping[] = [];
     const visit = (table: number, level: number, base: number): void => {
       const size = bytesAt(level);
-      const last = Math.min(Page.ENTRIES, Math.ceil((end - base) / size));
-      for (let index = Math.max(0, Math.floor((start - base) / size)); index < last; index++) {
+      const span = this.spanOf(table);
+      const last = Math.min(span.end, Math.ceil((end - base) / size));
+      for (let index = Math.max(span.start, Math.floor((start - base) / size)); index < last; index++) {
         const slot = slotOf(table, index);
         const entry = this.entries.get(slot);
         const gpa = base + index * size;
@@ -136,16 +162,34 @@ export class MirrorTables {
 
   /** Empties a table, frees those below it, and hands over each page that they knew of. */
   dismantle(table: number, level: number, vms: number, drop: (page: number, level: PageLevel) => void): void {
-    for (let index = 0; index < Page.ENTRIES; index++) {
+    const { start, end } = this.spanOf(table);
+    for (let index = start; index < end; index++) {
       const entry = this.entries.get(slotOf(table, index));
-      if (entry === Mirror.EMPTY) continue;
-      this.entries.set(slotOf(table, index), Mirror.EMPTY);
-      if (kindOf(entry) === Mirror.PAGE) {
-        drop(pageOf(entry), level as PageLevel);
-      } else {
-        this.dismantle(tableOf(entry), level - 1, vms, drop);
-        for (const page of this.release(tableOf(entry), vms)) drop(page, Level.SIZE_4K);
-      }
+      if (kindOf(entry) === Mirror.PAGE) drop(pageOf(entry), level as PageLevel);
+      if (kindOf(entry) !== Mirror.TABLE) continue;
+      this.dismantle(tableOf(entry), level - 1, vms, drop);
+      for (const page of this.release(tableOf(entry), vms)) drop(page, Level.SIZE_4K);
+    }
+    this.clear(table);
+  }
+
+  private spanOf(table: number): { start: number; end: number } {
+    return {
+      start: Page.ENTRIES - this.entries.get(slotOf(table, Trailer.REACH_FROM_END)),
+      end: this.entries.get(slotOf(table, Trailer.REACH_FROM_START)),
+    };
+  }
+
+  private clear(table: number): void {
+    const { start, end } = this.spanOf(table);
+    for (let index = start; index < end; index++) this.entries.set(slotOf(table, index), Mirror.EMPTY);
+    this.entries.set(slotOf(table, Trailer.REACH_FROM_START), 0);
+    this.entries.set(slotOf(table, Trailer.REACH_FROM_END), 0);
+  }
+
+  private raise(word: number, value: number): void {
+    for (let old = this.entries.get(word); old < value; old = this.entries.get(word)) {
+      this.entries.compareExchange(word, old, value);
     }
   }
 }

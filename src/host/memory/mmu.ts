@@ -125,7 +125,7 @@ export class HostMmu {
 
   /** @internal */
   record(gpa: number, page: number): void {
-    this.tables.entries.set(this.tables.walk(this.root, gpa).slot, pageEntry(page));
+    this.tables.set(this.tables.walk(this.root, gpa).slot, pageEntry(page));
   }
 
   /**
@@ -163,7 +163,7 @@ export class HostMmu {
     do result = this.call(lp, "TDH.MEM.PAGE.REMOVE", operands);
     while (result.interrupted);
     expectSuccess(lp, "TDH.MEM.PAGE.REMOVE", result);
-    this.tables.entries.set(slot, Mirror.EMPTY);
+    this.tables.set(slot, Mirror.EMPTY);
     this.retire(lp, page, level);
   }
 
@@ -195,10 +195,9 @@ export class HostMmu {
 
   /** `make` gives the new entry, or an empty one if its call was busy. */
   private fill(slot: Slot, make: () => number): boolean {
-    const { entries } = this.tables;
-    if (entries.compareExchange(slot, Mirror.EMPTY, Mirror.FROZEN) !== Mirror.EMPTY) return false;
+    if (!this.tables.freeze(slot)) return false;
     const entry = make();
-    entries.set(slot, entry);
+    this.tables.set(slot, entry);
     return entry !== Mirror.EMPTY;
   }
 

@@ -3,7 +3,7 @@ import { TdLimit } from "../../abi/td-config.js";
 import { type Lp, type Operands, type Result, type SharedArray, shareable } from "../../api/index.js";
 import { expectSuccess } from "../calls.js";
 import type { HostTd } from "../td/td.js";
-import { type Mapping, Mirror, pageEntry, slotOf, tableEntry, tableOf } from "./mirror.js";
+import { type Mapping, pageEntry, slotOf, tableEntry, tableOf } from "./mirror.js";
 import { alignDown, KIB_4, MIB_2 } from "./sizes.js";
 
 /** How many former Secure EPT pages may wait, so that one TDH.MEM.TRACK serves them all. */
@@ -37,9 +37,8 @@ export class Resizer {
       expectSuccess(lp, "TDH.MEM.PAGE.DEMOTE", this.restartable(lp, "TDH.MEM.PAGE.DEMOTE", operands));
 
       const table = mmu.tables.allocate(septPages);
-      for (let i = 0; i < Page.ENTRIES; i++)
-        mmu.tables.entries.set(slotOf(table, i), pageEntry(large.page + i * KIB_4));
-      mmu.tables.entries.set(large.slot, tableEntry(table));
+      for (let i = 0; i < Page.ENTRIES; i++) mmu.tables.set(slotOf(table, i), pageEntry(large.page + i * KIB_4));
+      mmu.tables.set(large.slot, tableEntry(table));
       return true;
     });
   }
@@ -90,7 +89,7 @@ export class Resizer {
     mmu.block(lp, mappings);
     mappings.forEach(({ gpa, page, slot }, i) => {
       mmu.must(lp, "TDH.MEM.PAGE.RELOCATE", { gpa, tdr, page: to + i * KIB_4 });
-      mmu.tables.entries.set(slot, pageEntry(to + i * KIB_4));
+      mmu.tables.set(slot, pageEntry(to + i * KIB_4));
       mmu.retire(lp, page);
     });
   }
@@ -108,8 +107,7 @@ export class Resizer {
     expectSuccess(lp, "TDH.MEM.PAGE.PROMOTE", result);
 
     const { slot, entry } = mmu.tables.walk(mmu.root, gpa, Level.SIZE_2M);
-    mmu.tables.entries.set(slot, pageEntry(large));
-    for (let i = 0; i < Page.ENTRIES; i++) mmu.tables.entries.set(slotOf(tableOf(entry), i), Mirror.EMPTY);
+    mmu.tables.set(slot, pageEntry(large));
     for (const page of mmu.tables.release(tableOf(entry), vms)) this.dropSeptPage(lp, page);
     return true;
   }

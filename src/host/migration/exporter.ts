@@ -1,6 +1,6 @@
-import { hex, Level } from "../../abi/addresses.js";
+import { Level } from "../../abi/addresses.js";
 import { EntryStatus, ListFormat, Operation } from "../../abi/migration.js";
-import { type Lp, shareable, Violation } from "../../api/index.js";
+import { type Lp, shareable } from "../../api/index.js";
 import { readGlobal } from "../boot/module-info.js";
 import { expectSuccess } from "../calls.js";
 import { type Mapping, PageFlag } from "../memory/mirror.js";
@@ -8,7 +8,7 @@ import type { HostTd } from "../td/td.js";
 import type { HostVcpu } from "../td/vcpu.js";
 import { MAC_BYTES, NO_PAGE, runThroughState, type StateOwner, withBuffers } from "./buffers.js";
 import type { MemoryBundle, StateBundle } from "./bundle.js";
-import { decodeEntry, inLists, listEntries, runThroughList } from "./gpa-list.js";
+import { decodeEntry, inLists, listEntries, mustRepeat, runThroughList } from "./gpa-list.js";
 
 const STATE_LEAVES = {
   immutable: ["TDH.EXPORT.STATE.IMMUTABLE", "NUM_IMMUTABLE_STATE_PAGES"],
@@ -57,11 +57,10 @@ export class Exporter {
     const gpas = mappings.map(({ gpa }) => gpa);
     const bundle = this.exportList(lp, stream, listEntries(gpas, operation));
     bundle.entries.forEach((entry, i) => {
-      const { status } = decodeEntry(entry);
       const { slot } = mappings[i];
-      if (status === EntryStatus.SEPT_ENTRY_BUSY_HOST_PRIORITY) return;
-      if (status === EntryStatus.SEPT_ENTRY_STATE_INCORRECT) mmu.tables.changeFlags(slot, 0, PageFlag.QUEUED);
-      else if (status !== EntryStatus.SUCCESS) throw entryFailed("TDH.EXPORT.MEM", entry);
+      const isDirtyAgain = decodeEntry(entry).status === EntryStatus.SEPT_ENTRY_STATE_INCORRECT;
+      if (isDirtyAgain) mmu.tables.changeFlags(slot, 0, PageFlag.QUEUED);
+      else if (mustRepeat("TDH.EXPORT.MEM", entry)) return;
       else if (operation === Operation.CANCEL) mmu.tables.changeFlags(slot, 0, PageFlag.ALL);
       else mmu.tables.changeFlags(slot, PageFlag.EXPORTED, PageFlag.QUEUED);
     });
@@ -171,18 +170,10 @@ export class Exporter {
           expectSuccess(lp, leaf, runThroughList(lp, leaf, operands));
           return [...buffers.readList(operands.gpaList, gpas.length)];
         });
-        const left = answers.filter((entry) => decodeEntry(entry).status !== EntryStatus.SUCCESS);
-        const failed = left.find((entry) => decodeEntry(entry).status !== EntryStatus.SEPT_ENTRY_BUSY_HOST_PRIORITY);
-        if (failed !== undefined) throw entryFailed(leaf, failed);
-        gpas = left.map((entry) => decodeEntry(entry).gpa);
+        gpas = answers.filter((entry) => mustRepeat(leaf, entry)).map((entry) => decodeEntry(entry).gpa);
         if (gpas.length > 0) lp.relax();
       }
     }
   }
 }
 shareable(Exporter);
-
-export function entryFailed(leaf: string, entry: bigint): Violation {
-  const { gpa, status } = decodeEntry(entry);
-  return new Violation("fatal-status", `${leaf} gave GPA ${hex(gpa)} the entry status ${status}`);
-}

@@ -1,5 +1,6 @@
-import { type EntryStatus, GpaEntryHigh, LIST_HPA, Operation } from "../../abi/migration.js";
-import type { Lp, Operands, Result } from "../../api/index.js";
+import { hex } from "../../abi/addresses.js";
+import { EntryStatus, GpaEntryHigh, LIST_HPA, Operation } from "../../abi/migration.js";
+import { type Lp, type Operands, type Result, Violation } from "../../api/index.js";
 
 /** The most entries in a list. */
 export const LIST_ENTRIES = 512;
@@ -24,6 +25,14 @@ export function inLists<T>(items: readonly T[], length: number = LIST_ENTRIES): 
 }
 
 type ListLeaf = "TDH.EXPORT.BLOCKW" | "TDH.EXPORT.RESTORE" | "TDH.EXPORT.MEM" | "TDH.IMPORT.MEM";
+
+/** Whether an entry was busy, rather than done. Any other failure is a finding. */
+export function mustRepeat(leaf: ListLeaf, entry: bigint): boolean {
+  const { gpa, status } = decodeEntry(entry);
+  if (status === EntryStatus.SUCCESS) return false;
+  if (status === EntryStatus.SEPT_ENTRY_BUSY_HOST_PRIORITY) return true;
+  throw new Violation("fatal-status", `${leaf} gave GPA ${hex(gpa)} the entry status ${status}`);
+}
 
 /** Takes a list leaf to the end of its list. After an interruption, RCX says where to go on from. */
 export function runThroughList(lp: Lp, leaf: ListLeaf, operands: Operands<ListLeaf>): Result {

@@ -1,5 +1,5 @@
 import { Level } from "../../abi/addresses.js";
-import { EntryStatus, ListFormat, Operation } from "../../abi/migration.js";
+import { ListFormat, Operation } from "../../abi/migration.js";
 import { InputError, type Lp, shareable } from "../../api/index.js";
 import { expectSuccess } from "../calls.js";
 import { Mirror } from "../memory/mirror.js";
@@ -7,8 +7,7 @@ import { KIB_4, MIB_2 } from "../memory/sizes.js";
 import type { HostTd } from "../td/td.js";
 import { runThroughState, type StateLeaf, type StateOwner, withBuffers } from "./buffers.js";
 import type { Bundle, MemoryBundle, StateBundle } from "./bundle.js";
-import { entryFailed } from "./exporter.js";
-import { decodeEntry, runThroughList } from "./gpa-list.js";
+import { decodeEntry, mustRepeat, runThroughList } from "./gpa-list.js";
 
 /** The destination's side of a migration, or of a resumption. Streams may give it memory at once, but nothing else. */
 export class Importer {
@@ -82,15 +81,23 @@ export class Importer {
       !needed ? null : region === null ? pages.allocate() : region + i * KIB_4,
     );
 
-    const answers = mmu.lock.read(lp, () => this.importList(lp, bundle, newPages));
+    this.importAll(lp, bundle, newPages);
     entries.forEach(({ gpa, operation }, i) => {
-      if (operation === Operation.NOP) return;
-      if (decodeEntry(answers[i]).status !== EntryStatus.SUCCESS) throw entryFailed("TDH.IMPORT.MEM", answers[i]);
       if (operation === Operation.MIGRATE) mmu.record(gpa, newPages[i] as number);
       else if (operation === Operation.CANCEL) this.forget(lp, gpa);
     });
     if (region === null) return;
     for (let i = 0; i < MIB_2 / KIB_4; i++) if (!isNew[i]) pages.free(region + i * KIB_4);
+  }
+
+  /** Once the TD runs, a guest can hold an entry, which is then skipped. The bundle may be given again until all are in. */
+  private importAll(lp: Lp, bundle: MemoryBundle, newPages: readonly (number | null)[]): void {
+    let missing = [...bundle.entries.keys()].filter((i) => decodeEntry(bundle.entries[i]).operation !== Operation.NOP);
+    for (; ; lp.relax()) {
+      const answers = this.td.mmu.lock.read(lp, () => this.importList(lp, bundle, newPages));
+      missing = missing.filter((i) => mustRepeat("TDH.IMPORT.MEM", answers[i]));
+      if (missing.length === 0) return;
+    }
   }
 
   private importList(lp: Lp, bundle: MemoryBundle, newPages: readonly (number | null)[]): BigUint64Array {
@@ -116,7 +123,7 @@ export class Importer {
   private forget(lp: Lp, gpa: number): void {
     const { mmu } = this.td;
     for (const { slot, page } of mmu.mappings(gpa, KIB_4)) {
-      mmu.tables.entries.set(slot, Mirror.EMPTY);
+      mmu.tables.set(slot, Mirror.EMPTY);
       mmu.retire(lp, page);
     }
   }

@@ -18,7 +18,7 @@ export default defineScenario({
 
   setup(context) {
     const { platform } = context;
-    const firmware = firmwareOf(context);
+    const firmware = context.scheduled ? null : firmwareOf(context);
     const host = bootHost(platform, { retry: context.options.retry });
     const idle = host.pages.used;
     const perLp = context.scheduled ? 1 : Math.ceil((1.5 * platform.keyIds) / platform.lpCount);

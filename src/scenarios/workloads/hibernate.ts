@@ -18,7 +18,7 @@ export default defineScenario({
 
   setup(context) {
     const { platform, options, scheduled } = context;
-    const firmware = firmwareOf(context);
+    const firmware = scheduled ? null : firmwareOf(context);
     const host = bootHost(platform, { retry: options.retry });
     const tenants = platform.lps.map((lp) => ({
       td: host.buildTd(lp, { firmware }),

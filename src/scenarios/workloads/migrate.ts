@@ -53,7 +53,7 @@ export default defineScenario({
 
   setup(context): State {
     const { platform, options, scheduled } = context;
-    const firmware = firmwareOf(context);
+    const firmware = scheduled ? null : firmwareOf(context);
     const host = bootHost(platform, { retry: options.retry });
     const lp = platform.lp(0);
     const vcpus = Math.min(platform.lpCount, TdLimit.VCPUS);
