@@ -9,7 +9,7 @@ import { isHeader, type JsonLine, parseHeader, parseLine, parseStep } from "./pa
 import type { Answer } from "./perform.js";
 import type { Effect, Player } from "./player.js";
 import type { Line } from "./read-trace.js";
-import { check, type Judge, type Replay, type ReplayResult, withReplay } from "./replay.js";
+import { type Judge, type Replay, type ReplayResult, withReplay } from "./replay.js";
 import { type SingleStep, TRACE_FORMAT } from "./schema.js";
 import { streamLines } from "./text-stream.js";
 
@@ -73,10 +73,11 @@ class Dialogue {
     const step = parseStep(json, where);
     if (this.headerRefused)
       throw new InputError(`${where}: the header was refused, and no step runs until one is taken`);
-    if (step.op === "include") {
-      return { outcome: "done", ...(await this.play(this.run.reader.include(step.file, where).lines, check)) };
+    if (step.op === "include" || step.op === "parallel") {
+      const lines =
+        step.op === "include" ? this.run.reader.include(step.file, where).lines : [{ file: STDIN, line, step }];
+      return { outcome: "done", ...(await this.play(lines, this.run.check)) };
     }
-    if (step.op === "parallel") throw new InputError(`${where}: a "parallel" step can only be replayed from a file`);
     // Stays if the step ends in a violation, which the mismatch then tells.
     let members: Members = { outcome: "violation" };
     const verdict = await this.play([{ file: STDIN, line, step }], async (player) => {

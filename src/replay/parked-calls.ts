@@ -21,10 +21,6 @@ export class ParkedCalls {
     return this.parked.has(lp);
   }
 
-  get isEmpty(): boolean {
-    return this.parked.size === 0;
-  }
-
   /** Starts a call. Returns null once it is parked, or its answer if it ends without taking the lock. */
   async start(job: Omit<HeldCallJob, "signal" | "isNewMachine">): Promise<Answer | null> {
     const thread = this.threads.find(({ idle }) => idle) ?? (await this.addThread());

@@ -1,4 +1,5 @@
 import { hex } from "../abi/addresses.js";
+import { InputError } from "../abi/errors.js";
 import { statusName } from "../abi/names.js";
 import { REGISTER_NAMES, Reg, type RegisterName } from "../abi/registers.js";
 import { statusOfRax } from "../abi/status-text.js";
@@ -8,7 +9,7 @@ import { outputsOf } from "./outputs.js";
 import { type Answer, lengthOf, resolveValue, type SavedValues } from "./perform.js";
 import type { Player } from "./player.js";
 import { filledLines, findTraces, identityOf, type Line } from "./read-trace.js";
-import { check, type ReplayResult, withReplay } from "./replay.js";
+import { isSchedule, type Replay, type ReplayResult, withReplay } from "./replay.js";
 import { type Expectation, OUTCOME_KEYS, type RegisterList, type SingleStep } from "./schema.js";
 import { encodeText, readTextFile } from "./text-file.js";
 
@@ -32,7 +33,9 @@ export async function updateTraces(paths: readonly string[]): Promise<{ result: 
   const result = await withReplay(async (run) => {
     for (const file of named.values()) {
       const stored = readTextFile(file);
-      const recorder = new Recorder(file, (included) => named.has(identityOf(included)));
+      if (await isSchedule(file, stored.text))
+        throw new InputError(`${file}: a schedule has no expectations to update`);
+      const recorder = new Recorder(run, file, (included) => named.has(identityOf(included)));
       if (!(await run.play(run.reader.read(file, stored.text), (player, line) => recorder.take(player, line))))
         continue;
       const { text, lines } = applyChanges(stored.text, recorder.changes);
@@ -62,13 +65,18 @@ class Recorder {
   private readonly sources: string[] = [];
 
   constructor(
+    private readonly run: Replay,
     private readonly file: string,
     private readonly isUpdatedToo: (included: string) => boolean,
   ) {}
 
   async take(player: Player, each: Line): Promise<Difference | null> {
     const { file, line, step } = each;
-    if (step.op === "parallel") return check(player, each);
+    if (step.op === "parallel") {
+      if (file !== this.file) return this.isUpdatedToo(file) ? null : this.run.check(player, each);
+      this.changes.set(line, { outcomes: await (await this.run.parallelSteps()).outcomes(player, step) });
+      return null;
+    }
     const effect = await player.take(step);
     if ("lp" in step && step.op !== "resume" && step.op !== "pending-interrupt") {
       this.sources[step.lp] = ("leaf" in step && step.leaf?.name) || step.op;

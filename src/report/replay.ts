@@ -1,13 +1,16 @@
 import type { ReplayResult } from "../replay/replay.js";
+import { renderRerun } from "./explore.js";
 import { bold, count, green, plain, plural, red } from "./terminal.js";
 
 function mismatchLines(result: ReplayResult): string[] {
-  return result.mismatches.flatMap((mismatch) => [
-    `${bold(plain(`${mismatch.file}:${mismatch.line}`))} ${mismatch.step}${mismatch.file === mismatch.trace ? "" : ` (included by ${plain(mismatch.trace)})`}`,
-    ...(mismatch.note === null ? [] : [`  note      ${plain(mismatch.note)}`]),
-    `  expected  ${plain(mismatch.expected)}`,
-    `  actual    ${plain(mismatch.actual)}`,
-  ]);
+  return result.mismatches
+    .filter(({ step }) => step !== "schedule")
+    .flatMap((mismatch) => [
+      `${bold(plain(`${mismatch.file}:${mismatch.line}`))} ${mismatch.step}${mismatch.file === mismatch.trace ? "" : ` (included by ${plain(mismatch.trace)})`}`,
+      ...(mismatch.note === null ? [] : [`  note      ${plain(mismatch.note)}`]),
+      `  expected  ${plain(mismatch.expected)}`,
+      `  actual    ${plain(mismatch.actual)}`,
+    ]);
 }
 
 function summary({ traces, steps }: ReplayResult, verdict: string): string {
@@ -16,7 +19,9 @@ function summary({ traces, steps }: ReplayResult, verdict: string): string {
 
 export function renderReplay(result: ReplayResult): string {
   const verdict = result.failed === 0 ? green("all passed") : red(`${count(result.failed)} failed`);
-  return [...mismatchLines(result), summary(result, verdict)].join("\n");
+  const reruns = (result.schedules ?? []).map(renderRerun);
+  const isOneSchedule = result.traces === 1 && reruns.length === 1;
+  return [...mismatchLines(result), ...reruns, ...(isOneSchedule ? [] : [summary(result, verdict)])].join("\n");
 }
 
 export function renderUpdate(result: ReplayResult, updated: readonly { file: string; lines: number }[]): string {

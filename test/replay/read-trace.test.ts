@@ -7,7 +7,7 @@ import { TraceReader } from "../../src/replay/read-trace.js";
 import { replay } from "../../src/replay/replay.js";
 import { readTextFile } from "../../src/replay/text-file.js";
 import { conformance } from "../support/conformance.js";
-import { BOOT, create, HEADER, SAVED_AS, scratchFolder } from "./scratch.js";
+import { BOOT, create, damaged, HEADER, SAVED_AS, scratchFolder } from "./scratch.js";
 
 const write = scratchFolder();
 const read = (file: string) => new TraceReader().read(file);
@@ -146,14 +146,7 @@ describe("fuzzing", () => {
   };
 
   test("damaged bytes", () => {
-    const forms = fc.constantFrom(...Object.values(SAVED_AS).map((save) => save(CLEAN)));
-    const damaged = fc
-      .tuple(forms, fc.nat(), fc.nat(40), fc.uint8Array({ maxLength: 4 }))
-      .map(([bytes, n, cut, junk]) => {
-        const at = n % bytes.length;
-        return Buffer.concat([bytes.subarray(0, at), junk, bytes.subarray(at + cut)]);
-      });
-    fc.assert(fc.property(damaged, readsOrRefuses), { seed: 1, numRuns: 400 });
+    fc.assert(fc.property(damaged(CLEAN), readsOrRefuses), { seed: 1, numRuns: 400 });
   });
 
   test("any value under any key of real steps", () => {

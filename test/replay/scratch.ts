@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { gzipSync } from "node:zlib";
+import fc from "fast-check";
 import { afterAll } from "vitest";
 import { conformance } from "../support/conformance.js";
 
@@ -50,4 +51,13 @@ export const SAVED_AS: Record<string, (text: string) => Buffer> = {
 
 export async function* inChunks(bytes: Buffer, size: number) {
   for (let at = 0; at < bytes.length; at += size) yield bytes.subarray(at, at + size);
+}
+
+/** A text in any of its forms, with a few bytes cut out and others put in. */
+export function damaged(text: string) {
+  const forms = fc.constantFrom(...Object.values(SAVED_AS).map((save) => save(text)));
+  return fc.tuple(forms, fc.nat(), fc.nat(40), fc.uint8Array({ maxLength: 4 })).map(([bytes, n, cut, junk]) => {
+    const at = n % bytes.length;
+    return Buffer.concat([bytes.subarray(0, at), junk, bytes.subarray(at + cut)]);
+  });
 }
