@@ -1,5 +1,5 @@
 import { Page } from "../../abi/addresses.js";
-import { Accessor } from "../../abi/metadata/field.js";
+import { Accessor, type FieldFlag } from "../../abi/metadata/field.js";
 import { Context, type FieldId, NO_FIELD, parseFieldId } from "../../abi/metadata/field-id.js";
 import { LIST_ITEM_BYTES, ListBuilder, ListHeader } from "../../abi/metadata/list.js";
 import { Operand } from "../../abi/operands.js";
@@ -11,22 +11,25 @@ import { ALL_BITS, importField } from "./imported-values.js";
 
 // Each page of a state bundle is a metadata list. Both sides go through the same table, in its order.
 
-export type Mutability = "immutable" | "mutable";
-
 /** Stands for the start of a table. No field has this id. */
 export const FIRST_FIELD = 0n;
 
 /** A place in the table of a context. */
 export class FieldCursor {
   field: Element | undefined;
+  /** The flags of the fields that this kind of bundle carries, and of those that it sets. */
+  readonly exported: FieldFlag;
+  readonly imported: FieldFlag;
   private readonly rest: Generator<Element>;
 
   constructor(
-    readonly call: Call,
+    call: Call,
     readonly context: Context,
-    readonly mutability: Mutability,
+    mutability: "immutable" | "mutable",
     id: bigint,
   ) {
+    this.exported = `export-${mutability}`;
+    this.imported = `import-${mutability}`;
     const metadata = new Metadata(call, context, Accessor.MIGRATION);
     this.rest = metadata.fields((id !== FIRST_FIELD && metadata.find(id)) || undefined);
     if (id !== NO_FIELD) this.advance();
@@ -46,8 +49,9 @@ export function packPage(cursor: FieldCursor): Uint8Array {
   const list = new ListBuilder();
   for (; cursor.field; cursor.advance()) {
     const first = cursor.field;
-    if (!first.field.flags.has(`export-${cursor.mutability}`)) continue;
-    const values = Array.from({ length: first.field.elements }, (_, i) => first.after(i).read());
+    if (!first.field.flags.has(cursor.exported)) continue;
+    const values = [first.read()];
+    for (let i = 1; i < first.field.elements; i++) values.push(first.after(i).read());
     // Each CPUID leaf is a sequence of its own. One that has no value cannot be read, and is left out.
     const alone = first.field.rule.codes !== undefined;
     if (values.every((value) => value !== null) && !list.add(first.id, values, alone)) break;
@@ -112,10 +116,8 @@ function unpackSequence(cursor: FieldCursor, items: bigint[], details: number): 
 }
 
 /** The source module's identity, and whatever the destination sets up for itself, are skipped whatever their value. */
-function isTaken({ context, mutability }: FieldCursor, { field }: Element): boolean {
-  return (
-    context !== Context.GLOBAL && field.flags.has(`import-${mutability}`) && field.writeMasks[Accessor.MIGRATION] !== 0n
-  );
+function isTaken({ context, imported }: FieldCursor, { field }: Element): boolean {
+  return context !== Context.GLOBAL && field.flags.has(imported) && field.writeMasks[Accessor.MIGRATION] !== 0n;
 }
 
 /** Moves on to the field that `wanted` names, or else to the end, unless a required field is in the way. */
@@ -123,7 +125,7 @@ function passOver(cursor: FieldCursor, wanted: FieldId | null): ListError | null
   for (; cursor.field; cursor.advance()) {
     const { field, id } = cursor.field;
     if (field.classCode === wanted?.classCode && parseFieldId(id).fieldCode === wanted.fieldCode) break;
-    if (field.flags.has("mandatory") && field.flags.has(`import-${cursor.mutability}`)) {
+    if (field.flags.has("mandatory") && field.flags.has(cursor.imported)) {
       return { status: Status.REQUIRED_METADATA_FIELD_MISSING, details: 0, field: id };
     }
   }

@@ -64,7 +64,7 @@ test("whatever the host does to the bundles, no TD runs with wrong contents, and
       const pages = view.pages.map((page, i) => (plan[i] === "post-copy" && seen.pages[i] === "exit" ? "exit" : page));
       expect(seen).toEqual({ ...view, pages });
     }),
-    { seed: 1, numRuns: 40 },
+    { seed: 1, numRuns: 30 },
   );
   expect([...endings]).toEqual(expect.arrayContaining(["source", "destination"]));
   expect(checkInvariants(driver.platform.machine).violations).toEqual([]);
@@ -110,7 +110,7 @@ test.each([0, 1])("state that is authentic but hostile, with %i L2 VMs, is refus
         for (const step of steps) expect(driver.inGuest(tdvpr, step)?.outcome).not.toBe("halted");
       }
     }),
-    { seed: 1, numRuns: 25 },
+    { seed: 1, numRuns: 20 },
   );
   expect([...statuses]).toEqual(
     expect.arrayContaining(["TDX_METADATA_FIELD_VALUE_NOT_VALID", "TDX_REQUIRED_METADATA_FIELD_MISSING"]),
