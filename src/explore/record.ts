@@ -4,7 +4,7 @@ import { addCounts } from "../analysis/distribution.js";
 import { inspect } from "../analysis/inspect.js";
 import { describeScene } from "../analysis/inspect-text.js";
 import { checkInvariants } from "../analysis/invariants/index.js";
-import { checkRequest, type StressRequest } from "../stress/request.js";
+import { checkRequest, DEFAULT_SECONDS, type StressRequest } from "../stress/request.js";
 import type { StressResult } from "../stress/result.js";
 import { describeLps } from "../stress/stage.js";
 import { withCrew } from "./crew.js";
@@ -12,8 +12,6 @@ import { type Performance, perform } from "./performance.js";
 import { type ScenarioScene, setScenarioScene } from "./scenario-scene.js";
 import { scheduleOf, scheduleText } from "./schedule-file.js";
 import type { Take } from "./thread/cast.js";
-
-const DEFAULT_SECONDS = 3;
 
 /**
  * A stress run that can be run again: one thread runs at a time, on the virtual clock, in an order that the threads race

@@ -1,11 +1,11 @@
 import { LockKind, Mode } from "../../abi/locks.js";
 import { lockName } from "../../abi/names.js";
 import { Reg } from "../../abi/registers.js";
-import { describeStatus } from "../../abi/status-text.js";
 import { Status } from "../../abi/statuses.js";
 import { Attribution, isPamtLock, NO_LP } from "../../analysis/attribution.js";
 import { decodeOperands } from "../../analysis/operands.js";
 import { nameOfHolder } from "../../analysis/statistics.js";
+import { describeResult } from "../../analysis/timeline.js";
 import { Deed } from "../../checkpoint/checkpoint.js";
 import { holdsOf } from "../../locks/hold-records.js";
 import type { Holder } from "../../locks/lock-word.js";
@@ -13,7 +13,7 @@ import type { Processor } from "../../lp/processor.js";
 import { WaitReason } from "../../lp/waits.js";
 import type { Call } from "../../module/call.js";
 import type { Conflict } from "../../module/observer.js";
-import { OUTCOME_NAMES, Outcome } from "../../module/outcome.js";
+import { Outcome } from "../../module/outcome.js";
 import type { Onlooker } from "../engine/actor.js";
 import { type StepLog, Stop } from "../engine/step-log.js";
 import { type Moment, SHARED } from "../result.js";
@@ -127,7 +127,5 @@ const VERBS = {
 };
 
 function resultOf({ outcome, regs }: Call): string {
-  const status = describeStatus(regs.hi(Reg.RAX), regs.lo(Reg.RAX));
-  if (outcome === Outcome.EXIT) return `TD exit with ${status}`;
-  return outcome === Outcome.RETURNED ? status : OUTCOME_NAMES[outcome];
+  return describeResult({ outcome, status: regs.hi(Reg.RAX), details: regs.lo(Reg.RAX) });
 }
