@@ -32,6 +32,8 @@ export interface Checkpoint {
   released?(kind: LockKind, mode: Mode, frame: Frame, offset: number): void;
   /** Called after a host primitive, so that a report can name it. */
   hostDid?(deed: Deed, subject: number): void;
+  /** Called before guest code reads or writes memory. */
+  guestAccesses?(gpaLo: number, gpaHi: number, write: boolean): void;
   /** Decides whether an injected interrupt arrives at this poll. Without it, a seeded draw does. */
   interruptArrives?(probability: number): boolean;
 }

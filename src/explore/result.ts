@@ -12,7 +12,7 @@ const count = z.int().min(0);
 const momentSchema = z.object({
   step: count,
   lp: count,
-  kind: z.enum(["call", "busy", "return", "exit", "interrupt", "host", "preempted", "yield", "wait", "gap"]),
+  kind: z.enum(["call", "busy", "return", "exit", "interrupt", "host", "guest", "preempted", "yield", "wait", "gap"]),
   /** A call's operands, its result, or else what happened. */
   text: z.string(),
   leaf: z.string().optional(),

@@ -1,7 +1,7 @@
 import { type Frame, Page } from "../abi/addresses.js";
 import { InputError } from "../abi/errors.js";
 import type { Machine } from "../hw/machine.js";
-import { baseOf, type Journal } from "../hw/memory.js";
+import { baseOf, type Journal, sparseBuffer } from "../hw/memory.js";
 
 /** What the threads that use one snapshot share. The OS commits only the parts that are used. */
 export interface SnapshotBuffers {
@@ -19,8 +19,8 @@ const enum Word {
 
 export function allocateSnapshot({ memory }: Machine): SnapshotBuffers {
   return {
-    index: new SharedArrayBuffer(4 * (Word.COUNT + 4 * MAX_PAGES + memory.tags.length)),
-    copies: new SharedArrayBuffer(MAX_PAGES * Page.BYTES, { maxByteLength: MAX_PAGES * Page.BYTES }),
+    index: sparseBuffer(4 * (Word.COUNT + 4 * MAX_PAGES + memory.tags.length)),
+    copies: sparseBuffer(MAX_PAGES * Page.BYTES),
   };
 }
 
@@ -47,7 +47,7 @@ export class Snapshot implements Journal {
       new Int32Array(buffers.index, 4 * (Word.COUNT + nth * MAX_PAGES), MAX_PAGES);
     this.words = new Int32Array(buffers.index, 0, Word.COUNT);
     [this.frames, this.savedTags, this.listed, this.used] = [part(0), part(1), part(2), part(3)];
-    this.slots = new Int32Array(buffers.index, 4 * (Word.COUNT + 4 * MAX_PAGES));
+    this.slots = new Int32Array(buffers.index, 4 * (Word.COUNT + 4 * MAX_PAGES), machine.memory.tags.length);
     // The first to be made takes the copies. Other threads join later, and perhaps while one runs.
     if (this.words[Word.SAVED] === 0) this.touchPinned();
     machine.memory.setJournal(this);

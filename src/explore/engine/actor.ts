@@ -17,7 +17,7 @@ import { Phase, type Stage } from "./stage.js";
 import { StepFlag, Stop } from "./step-log.js";
 
 /** Hears what an actor does in a schedule that is watched. */
-export interface Onlooker extends Observer, Pick<Checkpoint, "acquired" | "released" | "hostDid"> {
+export interface Onlooker extends Observer, Pick<Checkpoint, "acquired" | "released" | "hostDid" | "guestAccesses"> {
   /** The actor has lost the turn, for this reason. `step` is the last that it took. */
   stopped?(stop: Stop, step: number): void;
   interrupted?(): void;
@@ -178,6 +178,11 @@ export class Actor implements Checkpoint, Turns, Observer {
 
   hostDid(deed: Deed, subject: number): void {
     this.audience?.hostDid?.(deed, subject);
+  }
+
+  guestAccesses(gpaLo: number, gpaHi: number, write: boolean): void {
+    this.roster.advance(this.id, Seat.EVENTS);
+    this.audience?.guestAccesses?.(gpaLo, gpaHi, write);
   }
 
   private retry(why: Restraint): void {

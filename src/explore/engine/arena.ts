@@ -1,9 +1,11 @@
+import { sparseBuffer } from "../../hw/memory.js";
+
 /** Room for the longest schedule's logs. The OS commits only what is used. */
 const ARENA_BYTES = 2 ** 29;
 const CACHE_LINE_BYTES = 64;
 
 export function allocateArena(): SharedArrayBuffer {
-  return new SharedArrayBuffer(ARENA_BYTES, { maxByteLength: ARENA_BYTES });
+  return sparseBuffer(ARENA_BYTES);
 }
 
 /** Deals out shared arrays. Threads that ask for the same lengths in the same order get the same memory. */

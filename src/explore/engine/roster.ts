@@ -25,7 +25,7 @@ export const enum Standing {
 export interface Position {
   /** The beginnings and ends of its calls so far. It is odd inside a call. */
   readonly edges: number;
-  /** Lock operations, writes to the host's shared state, and retries. */
+  /** Lock operations, writes to the host's shared state, a guest's memory accesses, and retries. */
   readonly events: number;
   /** All other checkpoints. */
   readonly checkpoints: number;

@@ -1,3 +1,4 @@
+import { hex } from "../../abi/addresses.js";
 import { LockKind, Mode } from "../../abi/locks.js";
 import { lockName } from "../../abi/names.js";
 import { Reg } from "../../abi/registers.js";
@@ -70,6 +71,13 @@ export class Narrator implements Onlooker {
 
   interrupted(): void {
     this.add({ kind: "interrupt", text: "an interrupt arrives" });
+  }
+
+  guestAccesses(gpaLo: number, gpaHi: number, write: boolean): void {
+    this.add({
+      kind: "guest",
+      text: `the guest ${write ? "writes" : "reads"} GPA ${hex(gpaHi * 2 ** 32 + (gpaLo >>> 0))}`,
+    });
   }
 
   hostDid(deed: Deed, subject: number): void {
