@@ -34,7 +34,8 @@ export class Resizer {
       const septPages = mmu.allocateSeptPages();
       const [page, l2Page1, l2Page2, l2Page3] = septPages;
       const operands = { gpa: large.gpa, level: large.level, tdr, page, l2Page1, l2Page2, l2Page3 };
-      expectSuccess(lp, "TDH.MEM.PAGE.DEMOTE", this.restartable(lp, "TDH.MEM.PAGE.DEMOTE", operands));
+      const result = mmu.retry(lp, () => callRestartable(lp, "TDH.MEM.PAGE.DEMOTE", operands));
+      expectSuccess(lp, "TDH.MEM.PAGE.DEMOTE", result);
 
       const table = mmu.tables.allocate(septPages);
       for (let i = 0; i < Page.ENTRIES; i++) mmu.tables.set(slotOf(table, i), pageEntry(large.page + i * KIB_4));
@@ -99,9 +100,15 @@ export class Resizer {
     const range = { gpa, level: Level.SIZE_2M, tdr };
     if (!this.nonBlocking) mmu.block(lp, [range]);
     const operands = { ...range, version: 1, noTrack: this.nonBlocking };
-    const result = this.restartable(lp, "TDH.MEM.PAGE.PROMOTE", operands);
+    let wasBusy = false;
+    const result = mmu.retry(lp, () => {
+      const answer = callRestartable(lp, "TDH.MEM.PAGE.PROMOTE", operands);
+      wasBusy ||= answer.busy;
+      return answer;
+    });
     if (result.status === "TDX_EPT_INVALID_PROMOTE_CONDITIONS") {
       if (!this.nonBlocking) mmu.must(lp, "TDH.MEM.RANGE.UNBLOCK", range);
+      else if (wasBusy) this.giveUpPriority(lp, gpa);
       return false;
     }
     expectSuccess(lp, "TDH.MEM.PAGE.PROMOTE", result);
@@ -110,6 +117,15 @@ export class Resizer {
     mmu.tables.set(slot, pageEntry(large));
     for (const page of mmu.tables.release(tableOf(entry), vms)) this.dropSeptPage(lp, page);
     return true;
+  }
+
+  /**
+   * A small entry on which a promotion lost to the guest is kept for the host, and the retry may have failed before
+   * reaching it. The guest would then be busy there for ever. Any call that locks the entry frees it.
+   */
+  private giveUpPriority(lp: Lp, start: number): void {
+    const { mmu, tdr } = this.td;
+    for (let gpa = start; gpa < start + MIB_2; gpa += KIB_4) mmu.must(lp, "TDH.MEM.SEPT.RD", { gpa, tdr });
   }
 
   private dropSeptPage(lp: Lp, page: number): void {
@@ -124,17 +140,15 @@ export class Resizer {
     td.mmu.track(lp);
     this.reclaimTransitional(lp);
   }
-
-  /** These leaves keep no progress, so a steady stream of interrupts could starve them. The second try has none. */
-  private restartable<Name extends "TDH.MEM.PAGE.DEMOTE" | "TDH.MEM.PAGE.PROMOTE">(
-    lp: Lp,
-    leaf: Name,
-    operands: Operands<Name>,
-  ): Result {
-    return this.td.mmu.retry(lp, () => {
-      const result = lp.call(leaf, operands);
-      return result.interrupted ? lp.withInterruptsOff(() => lp.call(leaf, operands)) : result;
-    });
-  }
 }
 shareable(Resizer);
+
+/** These leaves keep no progress, so a steady stream of interrupts could starve them. The second try has none. */
+function callRestartable<Name extends "TDH.MEM.PAGE.DEMOTE" | "TDH.MEM.PAGE.PROMOTE">(
+  lp: Lp,
+  leaf: Name,
+  operands: Operands<Name>,
+): Result {
+  const result = lp.call(leaf, operands);
+  return result.interrupted ? lp.withInterruptsOff(() => lp.call(leaf, operands)) : result;
+}
