@@ -55,6 +55,7 @@ export class Processor {
       throw new InputError("a guest's memory access may not cross a 4 KiB boundary");
     }
     this.requireGuest();
+    this.cpu.machine.seam.listener?.guestAccesses?.(gpaLo, gpaHi, write);
     const { access } = this;
     access.gpaLo = gpaLo;
     access.gpaHi = gpaHi;
