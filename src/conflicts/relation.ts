@@ -72,6 +72,12 @@ export function relationOf(holder: Side, contender: Side): Relation {
   return roles.find((role) => role === "service TD") ?? roles.find((role) => role === "target TD") ?? "same TD";
 }
 
+/** What a page is to the call that locks it. Null for any other lock, and for a large page that is only passed. */
+export function lockedPageRole(side: Side): string | null {
+  const { kind, subject } = side.footprint.holds[side.at];
+  return isPamt(kind) && !isPassedThrough(side) ? roleOf(side.footprint.attempt, addressOf(subject), true) : null;
+}
+
 /** Whether an entry's lock is taken under its parent's. */
 function isChild({ footprint: { holds }, at }: Side): boolean {
   return holds.findIndex(({ kind, until }) => kind === LockKind.SEPT_ENTRY && until > at) < at;

@@ -1,12 +1,12 @@
+import { addressOf } from "../abi/addresses.js";
 import { type LockKind, Mode } from "../abi/locks.js";
 import * as migration from "../abi/migration.js";
 import { EnumNames, type LockName, lockName, type OperandName, type StatusName } from "../abi/names.js";
 import { RUNNING_VCPU } from "../analysis/timeline.js";
 import type { Result } from "../api/result.js";
 import type { Attempt, HolderName } from "./attempt.js";
-import type { Scene } from "./fixtures/scenes.js";
 import type { Collision, Footprint, Hold, Prober } from "./prober.js";
-import { type Relation, relationOf, type Side } from "./relation.js";
+import { lockedPageRole, type Relation, relationOf, type Side } from "./relation.js";
 
 /** One way in which a call can be made busy. */
 export interface Conflict {
@@ -54,10 +54,10 @@ export class Search {
     return [...this.found.values()];
   }
 
-  run(scene: Scene, prober: Prober): void {
-    const plain = footprintsOf(scene.attempts, prober);
+  run(attempts: readonly Attempt[], prober: Prober): void {
+    const plain = footprintsOf(attempts, prober);
     const holders = plain.filter(({ result, holds }) => succeeded(result) && holds.length > 0);
-    const contenders = [...plain, ...this.withPagesInUse(holders, scene.pages, prober)];
+    const contenders = [...plain, ...this.withPagesInUse(holders, prober)];
     const wanting = new Map<number, [shared: Side[], exclusive: Side[]]>();
     for (const footprint of contenders) {
       if (footprint.lost !== null) this.recordItself(footprint, footprint.lost.kind);
@@ -75,14 +75,20 @@ export class Search {
   }
 
   /** For each leaf that takes a free page, calls that would succeed but for being given one that is in use. */
-  private withPagesInUse(holders: readonly Footprint[], pages: readonly number[], prober: Prober): Footprint[] {
+  private withPagesInUse(holders: readonly Footprint[], prober: Prober): Footprint[] {
     const offering = new Map(
       holders.filter(({ attempt }) => attempt.offer).map(({ attempt }) => [kindOf(attempt), attempt]),
     );
     return [...offering.values()].flatMap((attempt) => {
       const { offer, td, leaf } = attempt;
-      if (offer === undefined || !holders.some((holder) => this.wanted(holder.attempt.leaf, leaf))) return [];
-      const offered = new Set([...pages, ...(td?.vcpus ?? [])]);
+      const rivals = holders.filter((holder) => this.wanted(holder.attempt.leaf, leaf));
+      if (offer === undefined || rivals.length === 0) return [];
+      const own = td === undefined ? [] : [td.tdr, ...td.vcpus];
+      const offered = new Set([
+        ...own,
+        ...pagesLockedBy(rivals.filter((rival) => td === undefined || rival.attempt.td !== td)),
+      ]);
+      offered.delete(attempt.page ?? 0);
       return [...offered].flatMap((page) => prober.alone({ ...attempt, page, inputs: offer(page) }) ?? []);
     });
   }
@@ -167,6 +173,19 @@ function footprintsOf(attempts: readonly Attempt[], prober: Prober): Footprint[]
     if (footprint === null || WRONG_STATE.test(footprint.result?.status ?? "")) refused.add(key);
     return footprint ?? [];
   });
+}
+
+/** One example of each page that each kind of holder locks. */
+function pagesLockedBy(holders: readonly Footprint[]): number[] {
+  const examples = new Map<string, number>();
+  for (const footprint of holders) {
+    for (const [at, { kind, subject }] of footprint.holds.entries()) {
+      const role = lockedPageRole({ footprint, at });
+      const key = role && `${kindOf(footprint.attempt)}|${at}|${kind}|${role}`;
+      if (key !== null && !examples.has(key)) examples.set(key, addressOf(subject));
+    }
+  }
+  return [...examples.values()];
 }
 
 function index(wanting: Map<number, [Side[], Side[]]>, footprint: Footprint): void {
