@@ -1,5 +1,5 @@
 import { RUNNING_VCPU } from "../analysis/timeline.js";
-import { Reach, type Relation, reachOf } from "./relation.js";
+import { type Relation, reachOf } from "./relation.js";
 import type { Conflict } from "./search.js";
 
 /** How the contender is told, such as `TDX_OPERAND_BUSY(SEPT_TREE)`. */
@@ -26,11 +26,13 @@ type Side = "holder" | "contender";
 export function groupConflicts(conflicts: readonly Conflict[], side: Side): ConflictGroup[] {
   const hasVcpu = conflicts.some(({ holder }) => holder === RUNNING_VCPU);
   const shown = conflicts.filter(({ asRunningVcpu }) => !(hasVcpu && asRunningVcpu));
-  const rank = ({ failsAnyway, relation }: ConflictGroup): number =>
-    (failsAnyway ? Reach.PAGE + 1 : 0) + reachOf(relation);
+  const order = (a: ConflictGroup, b: ConflictGroup): number =>
+    Number(a.failsAnyway) - Number(b.failsAnyway) ||
+    reachOf(a.relation) - reachOf(b.relation) ||
+    Number(a.only !== null) - Number(b.only !== null);
   return groupBy(shown, (each) => [answerOf(each), each.lock, each.relation].join())
     .flatMap((alike) => tiersOf(alike, side))
-    .sort((a, b) => rank(a) - rank(b));
+    .sort(order);
 }
 
 /** Each leaf is listed once, under the weakest condition: none, a variant of the other call, or a call that is wrong. */

@@ -38,6 +38,8 @@ const REACH = {
 
 export type Relation = keyof typeof REACH;
 
+export const RELATIONS = Object.keys(REACH) as Relation[];
+
 export function reachOf(relation: Relation): Reach {
   return REACH[relation];
 }

@@ -6,7 +6,7 @@ import { bold, count, dim, plain, table } from "./terminal.js";
 
 const WIDTH = 110;
 
-/** Joins pieces into lines that fit. No piece is broken. */
+/** Joins pieces into lines that fit. No piece is broken. They may come from a saved result, so they stay text. */
 export function wrap(pieces: readonly string[], separator: string, indent: string): string[] {
   const lines: string[] = [];
   for (const piece of pieces) {
@@ -17,7 +17,7 @@ export function wrap(pieces: readonly string[], separator: string, indent: strin
       lines.push(indent + piece);
     }
   }
-  return lines;
+  return lines.map(plain);
 }
 
 /** Such as `same TD, lock sept_tree`. */
@@ -56,7 +56,7 @@ function overview(conflicts: readonly Conflict[]): string[] {
     const operands = new Set(
       lost.map(({ operand, entry, outcome }) => operand ?? (entry === null ? outcome : "list entry")),
     );
-    return [lost[0].contender, count(holders.size), [...operands].sort().join(" ")];
+    return [lost[0].contender, count(holders.size), plain([...operands].sort().join(" "))];
   });
   const head = ["leaf", "holders", "busy on"].map(bold);
   return [
@@ -72,7 +72,7 @@ function section(title: string, none: string, conflicts: readonly Conflict[], si
   return [
     bold(title),
     ...groups.flatMap((group) => [
-      `  ${group.answer}  ${dim(describeCause(group))}`,
+      `  ${plain(group.answer)}  ${dim(plain(describeCause(group)))}`,
       ...wrap(group.leaves, ", ", "      "),
     ]),
   ];

@@ -34,7 +34,7 @@ function renderItem(item: Item, repeats: readonly Item[]): string[] {
   const name = rax && `${status ?? rax.value}${operand === null ? "" : `(${operand})`}`;
   const more = repeats.length === 0 ? "" : `, and ${plural(repeats.length, "more line")} like it`;
   return [
-    bold([leaf, name].filter(Boolean).join(": ") || (field?.name ?? "")),
+    bold(plain([leaf, name].filter(Boolean).join(": ") || (field?.name ?? ""))),
     ...(/\s/.test(line.trim())
       ? [dim(`  ${`line ${lineNumber}`.padEnd(LABEL_WIDTH - 3)} ${plain(line.trim())}${more}`)]
       : []),

@@ -4,7 +4,7 @@ import { bold, count, green, plain, plural, red } from "./terminal.js";
 
 function mismatchLines(result: ReplayResult): string[] {
   return result.mismatches
-    .filter(({ step }) => step !== "schedule")
+    .filter(({ file }) => !result.schedules?.some((rerun) => rerun.file === file))
     .flatMap((mismatch) => [
       `${bold(plain(`${mismatch.file}:${mismatch.line}`))} ${mismatch.step}${mismatch.file === mismatch.trace ? "" : ` (included by ${plain(mismatch.trace)})`}`,
       ...(mismatch.note === null ? [] : [`  note      ${plain(mismatch.note)}`]),

@@ -1,6 +1,10 @@
 import { z } from "zod";
 import { sum } from "../analysis/distribution.js";
 import type { BenchResult } from "../bench/bench.js";
+import type { ConflictsResult } from "../conflicts/conflicts.js";
+import { conflictsResultSchema } from "../conflicts/schema.js";
+import type { Explanation } from "../explain/explain.js";
+import { explanationSchema } from "../explain/schema.js";
 import { mergeExploreResults } from "../explore/merge.js";
 import { type ExploreResult, exploreResultSchema } from "../explore/result.js";
 import type { ReplayResult } from "../replay/replay.js";
@@ -11,6 +15,9 @@ import { stressResultSchema } from "../stress/schema.js";
 import { renderBench } from "./bench.js";
 import { renderCatalogue } from "./catalogue.js";
 import { benchFiguresSchema } from "./compare.js";
+import { renderConflicts } from "./conflicts.js";
+import { conflictsPage } from "./conflicts-page.js";
+import { renderExplanation } from "./explain.js";
 import { renderExplore } from "./explore.js";
 import { exploreJunit, explorePage } from "./explore-files.js";
 import { junit } from "./junit.js";
@@ -122,7 +129,15 @@ const list: ResultKind<Catalogue> = {
   text: renderCatalogue,
 };
 
+const conflicts: ResultKind<ConflictsResult> = {
+  schema: conflictsResultSchema,
+  text: renderConflicts,
+  page: (result) => conflictsPage(result, false),
+};
+
+const explain: ResultKind<Explanation> = { schema: explanationSchema, text: renderExplanation };
+
 /** By the `command` that a result names. */
 export const RESULT_KINDS: ReadonlyMap<string, ResultKind<object>> = new Map<string, ResultKind<object>>(
-  Object.entries({ stress, explore, replay, bench, list }),
+  Object.entries({ stress, explore, replay, bench, list, conflicts, explain }),
 );

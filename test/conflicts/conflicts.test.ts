@@ -1,5 +1,6 @@
 import { describe, expect, test } from "vitest";
 import { conflictsOf } from "../../src/conflicts/conflicts.js";
+import { conflictsResultSchema } from "../../src/conflicts/schema.js";
 import { readJsonFile } from "../../src/replay/json-input.js";
 import { renderConflicts } from "../../src/report/conflicts.js";
 import { conflictsPage } from "../../src/report/conflicts-page.js";
@@ -92,4 +93,8 @@ test("the page has a cell for each pair, with its status", () => {
   const row = page.split('<th scope="row">').find((each) => each.startsWith('<a href="#TDH.MEM.TRACK"'));
   expect(row).toContain("TDH.VP.ENTER: TDX_OPERAND_BUSY(TD_EPOCH), same TD");
   expect(row?.split("</tr>")[0].match(/<td/g)).toHaveLength(page.match(/<th scope="col"><span>/g)?.length ?? 0);
+});
+
+test("a saved result reads back the same", () => {
+  expect(conflictsResultSchema.parse(JSON.parse(JSON.stringify(everything)))).toEqual(everything);
 });

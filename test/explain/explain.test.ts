@@ -5,6 +5,7 @@ import { LEAVES } from "../../src/abi/leaves.js";
 import { STATUSES } from "../../src/abi/names.js";
 import { explain } from "../../src/explain/explain.js";
 import { LogReader, MAX_LINE_CHARACTERS, readArguments } from "../../src/explain/recognize.js";
+import { explanationSchema } from "../../src/explain/schema.js";
 import { streamLines } from "../../src/replay/text-stream.js";
 import { renderExplanation } from "../../src/report/explain.js";
 import { inChunks, SAVED_AS, tdxsim } from "../replay/scratch.js";
@@ -190,6 +191,8 @@ test("a busy status lists who can have held the lock", async () => {
   expect(epoch.holders).toEqual(["TDH.MEM.TRACK", "TDH.VP.ENTER"]);
   expect(tracking.holders).toEqual(["running-vcpu"]);
   expect(priority.holders).toEqual(["TDH.SERVTD.BIND"]);
+  const saved = { items: [epoch, tracking, priority], dropped: 0 };
+  expect(explanationSchema.parse(JSON.parse(JSON.stringify(saved)))).toEqual(saved);
 });
 
 describe("fuzzing", () => {
