@@ -12,7 +12,7 @@ export const enum BoardWord {
   REAL_TIME = 2,
   /** Two words: the virtual time, or what is added to the real one. */
   MICROSECONDS = 4,
-  /** Eight words: the S4 anti-replay nonce, which a power cycle does not clear. */
+  /** The S4 anti-replay nonce, which a power cycle does not clear. */
   S4_NONCE = 16,
   /** Words of the heap that are in use. */
   HEAP_USED = 32,

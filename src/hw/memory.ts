@@ -140,7 +140,7 @@ export class Memory {
   install(frame: Frame, key: number, contents: Uint8Array): void {
     this.journal?.touch(frame);
     this.tags[frame] = (this.tags[frame] & -Tag.GENERATION) | Tag.WRITTEN | key;
-    this.rawBytes(frame).set(contents);
+    this.bytes[frame >> 18].set(contents, 4 * baseOf(frame));
   }
 
   markWritten(frame: Frame): void {
@@ -186,6 +186,17 @@ export class Memory {
       if (this.beginWrite(frame)) this.rawBytes(frame).set(from.subarray(done, done + length), offset);
       this.endWrite(frame);
     });
+  }
+
+  /** `readShared` of a whole page, without the views that splitting a range costs. */
+  readSharedPage(frame: Frame, into: Uint8Array): void {
+    if (this.isReadable(frame)) into.set(this.rawBytes(frame));
+    else into.fill(0);
+  }
+
+  writeSharedPage(frame: Frame, from: Uint8Array): void {
+    if (this.beginWrite(frame)) this.bytes[frame >> 18].set(from, 4 * baseOf(frame));
+    this.endWrite(frame);
   }
 
   /** Like `readShared`, for an aligned 64-bit value, which no concurrent `storeShared` can tear. */

@@ -133,16 +133,22 @@ export const NO_ADDRESS = -1;
 
 /** Checks the address of a buffer in the host's memory, and returns it without its key id. */
 export function sharedAddress(call: Call, address: bigint, alignment: number, operand: OperandId): number {
-  const shift = BigInt(call.machine.keyIdShift);
-  const hpa = Number(address & ((1n << shift) - 1n));
-  if (hpa % alignment !== 0) call.invalid(operand, "the buffer is not aligned");
-  else if (address >> BigInt(PHYSICAL_ADDRESS_BITS) !== 0n) call.invalid(operand, "the address has reserved bits");
-  else if (address >> shift >= FIRST_PRIVATE_KEY_ID) call.invalid(operand, "the address has a private key id");
+  const [lo, hi] = [address, address >> 32n].map((word) => Number(BigInt.asIntN(32, word)));
+  return sharedAddressAt(call, lo, hi, alignment, operand);
+}
+
+/** `sharedAddress`, for one given as two words. */
+export function sharedAddressAt(call: Call, lo: number, hi: number, alignment: number, operand: OperandId): number {
+  const shift = call.machine.keyIdShift - 32;
+  const hpa = (hi & ((1 << shift) - 1)) * 2 ** 32 + (lo >>> 0);
+  if ((lo & (alignment - 1)) !== 0) call.invalid(operand, "the buffer is not aligned");
+  else if (hi >>> (PHYSICAL_ADDRESS_BITS - 32) !== 0) call.invalid(operand, "the address has reserved bits");
+  else if (hi >>> shift >= FIRST_PRIVATE_KEY_ID) call.invalid(operand, "the address has a private key id");
   else if (hpa >= SEAMRR.base && hpa < SEAMRR.end) call.invalid(operand, "the address is in the SEAM range");
   else return hpa;
   return NO_ADDRESS;
 }
 
 export function sharedOperand(call: Call, reg: Reg, alignment: number): number {
-  return sharedAddress(call, call.regs.get(reg), alignment, reg);
+  return sharedAddressAt(call, call.regs.lo(reg), call.regs.hi(reg), alignment, reg);
 }

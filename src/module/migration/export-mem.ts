@@ -1,3 +1,4 @@
+import { frameOf } from "../../abi/addresses.js";
 import { Feature } from "../../abi/features.js";
 import { EntryStatus, Operation } from "../../abi/migration.js";
 import { Operand } from "../../abi/operands.js";
@@ -109,7 +110,7 @@ function seal(call: Call, bundle: MemoryBundle): boolean {
     attributes.store();
   }
   if (gpas.hasContents) {
-    memory.writeShared(buffer, attributes ? ciphertext.subarray(LIST_ENTRY_BYTES) : ciphertext);
+    memory.writeSharedPage(frameOf(buffer), attributes ? ciphertext.subarray(LIST_ENTRY_BYTES) : ciphertext);
     stream.add(StreamWord.PAGES, 1);
   } else {
     buffers.invalidate();

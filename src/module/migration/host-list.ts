@@ -3,7 +3,7 @@ import { LIST_HPA, ListInfo } from "../../abi/migration.js";
 import type { Reg } from "../../abi/registers.js";
 import type { Memory } from "../../hw/memory.js";
 import type { Call, OperandId } from "../call.js";
-import { NO_ADDRESS, sharedAddress, sharedOperand } from "../page-operands.js";
+import { NO_ADDRESS, sharedAddress, sharedAddressAt, sharedOperand } from "../page-operands.js";
 
 export const LIST_ENTRY_BYTES = 8;
 
@@ -11,7 +11,7 @@ export const LIST_ENTRY_BYTES = 8;
 export class HostList {
   readonly bytes: Uint8Array = new Uint8Array(LIST_ENTRY_BYTES);
   protected readonly words: Int32Array = new Int32Array(this.bytes.buffer);
-  protected readonly quad: BigUint64Array = new BigUint64Array(this.bytes.buffer);
+  private readonly quad: BigUint64Array = new BigUint64Array(this.bytes.buffer);
   private at = 0;
 
   constructor(
@@ -54,7 +54,7 @@ export class PageList extends HostList {
 
   /** Checks the entry as the address of a shared page. */
   buffer(call: Call, operand: OperandId): number {
-    return sharedAddress(call, this.quad[0], Page.BYTES, operand);
+    return sharedAddressAt(call, this.lo, this.hi, Page.BYTES, operand);
   }
 }
 

@@ -1,4 +1,4 @@
-import { Level, Page } from "../../abi/addresses.js";
+import { frameOf, Level, Page } from "../../abi/addresses.js";
 import { Mode } from "../../abi/locks.js";
 import { EntryStatus, Operation } from "../../abi/migration.js";
 import { Operand } from "../../abi/operands.js";
@@ -119,7 +119,7 @@ function place(call: Call, bundle: MemoryBundle, buffer: number, page: PamtEntry
     call.memory.install(page.page, td.hkid, attributes ? plaintext.subarray(LIST_ENTRY_BYTES) : plaintext);
   }
   if (gpas.operation === Operation.MIGRATE) assignPage(td, page, PageType.REG);
-  recordImport(td, page);
+  page.recordImport(td.get(TdField.EXPORT_COUNT), currentEpoch(td));
   freeAliases(call, td, entry);
   entry.rebuild(gpas.isPending ? SeptState.PENDING : SeptState.MAPPED, page.page);
   createAliases(call, td, attributes);
@@ -153,7 +153,7 @@ function open(call: Call, bundle: MemoryBundle, buffer = 0): Uint8Array | null {
   let ciphertext = attributes?.load(gpas.index).bytes;
   if (gpas.hasContents) {
     if (ciphertext) message.set(ciphertext);
-    call.memory.readShared(buffer, contents);
+    call.memory.readSharedPage(frameOf(buffer), contents);
     ciphertext = ciphertext ? message : contents;
   }
   const plaintext = bundle.stream.open(gpas.bytes, loadMac(call, bundle), ciphertext);
@@ -166,11 +166,6 @@ function sentTwice({ gpas }: MemoryBundle): EntryStatus {
 
 function currentEpoch(td: Td): number {
   return td.get(TdField.MIG_EPOCH) >>> 0;
-}
-
-/** BEPOCH's import format: bit 63, the export count, and the migration epoch in the low word. */
-function recordImport(td: Td, page: PamtEntry): void {
-  page.bepoch64 = (1n << 63n) | (td.get64(TdField.EXPORT_COUNT) << 32n) | td.get64(TdField.MIG_EPOCH);
 }
 
 function isFromEarlierEpoch(td: Td, page: PamtEntry): boolean {

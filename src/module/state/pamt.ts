@@ -180,9 +180,10 @@ export class PamtEntry {
     );
   }
 
-  set bepoch64(value: bigint) {
-    this.words[this.at + Word.BEPOCH_LO] = Number(BigInt.asIntN(32, value));
-    this.words[this.at + Word.BEPOCH_HI] = Number(BigInt.asIntN(32, value >> 32n));
+  /** BEPOCH's import format: bit 63, the export count, and the migration epoch in the low word. */
+  recordImport(exportCount: number, migrationEpoch: number): void {
+    this.words[this.at + Word.BEPOCH_LO] = migrationEpoch;
+    this.words[this.at + Word.BEPOCH_HI] = exportCount | (1 << 31);
   }
 
   /** Of a 2 MiB entry: whether none of its small pages is assigned or reserved. Its lock covers their entries. */
