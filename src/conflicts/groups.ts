@@ -3,7 +3,7 @@ import { type Relation, reachOf } from "./relation.js";
 import type { Conflict } from "./search.js";
 
 /** How the contender is told, such as `TDX_OPERAND_BUSY(SEPT_TREE)`. */
-export function answerOf({ outcome, operand, entry }: Conflict): string {
+function answerOf({ outcome, operand, entry }: Conflict): string {
   if (operand !== null) return `${outcome}(${operand})`;
   return entry === null ? outcome : `${entry} in the GPA list`;
 }

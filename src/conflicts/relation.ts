@@ -30,6 +30,7 @@ const REACH = {
   "same GPA": Reach.GPA,
   "GPA within a merged range": Reach.GPA,
   "same page": Reach.PAGE,
+  "same 2M block": Reach.PAGE,
   "page within a large page": Reach.PAGE,
   "TDR given as a page": Reach.PAGE,
   "TDVPR given as a page": Reach.PAGE,
@@ -47,6 +48,8 @@ export function reachOf(relation: Relation): Reach {
 const BY_LOCK: ReadonlyMap<LockKind, Relation> = new Map<LockKind, Relation>([
   [LockKind.GLOBAL, "any"],
   [LockKind.KOT, "any"],
+  [LockKind.S4, "any"],
+  [LockKind.ACT, "same 2M block"],
   [LockKind.WBT, "same package"],
   [LockKind.TDMR, "same TDMR"],
   [LockKind.MIGSC, "same stream"],

@@ -28,7 +28,7 @@ type Reading = Partial<Pick<Sighting, "leaf" | "rax" | "registers" | "field">>;
 
 /** The kernel's own limit is 1,024. What a longer line has beyond this is not read. */
 export const MAX_LINE_CHARACTERS = 4096;
-export const MAX_SIGHTINGS = 100_000;
+const MAX_SIGHTINGS = 100_000;
 const REGISTER_LINES = 2;
 
 /** What a word means by itself. `isAsked` admits what in a log would be chance: small numbers and fields' names. */

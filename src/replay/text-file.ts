@@ -5,7 +5,7 @@ import { InputError } from "../abi/errors.js";
 
 export const MIB = 2 ** 20;
 /** For a file as it is stored, and again for what it unpacks to. */
-export const MAX_FILE_BYTES = 256 * MIB;
+const MAX_FILE_BYTES = 256 * MIB;
 
 export type Encoding = "utf-8" | "utf-16le" | "utf-16be";
 

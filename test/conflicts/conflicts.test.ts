@@ -83,6 +83,12 @@ test("a leaf is searched both ways, on the module that was asked for", () => {
   );
 });
 
+test("the fixtures suit a module with cache domains and without updates", () => {
+  const pair = ["TDH.PHYMEM.CACHE.WB", "TDH.PHYMEM.CACHE.WB"];
+  const { conflicts } = conflictsOf(pair, { features: ["WBINVD_DOMAINS", "no-TD_PRESERVING"] });
+  expect(conflicts).toMatchObject([{ operand: "WBCACHE" }]);
+});
+
 test("refuses a leaf that does not exist, or not on this module", () => {
   expect(() => conflictsOf(["TDH.MEM.TRAK"], {})).toThrow("did you mean TDH.MEM.TRACK?");
   expect(() => conflictsOf(["TDH.SYS.S4_END"], {})).toThrow("add --feature S4");
