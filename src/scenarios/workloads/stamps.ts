@@ -8,6 +8,9 @@ export type Verify = Context["verify"];
 type Access = (gpa: number, bytes: Uint8Array) => boolean;
 
 const STAMP_BYTES = 64;
+/** Scratch space for one access, as words and as bytes. Making an array each time would cost more than the access. */
+const words = new Int32Array(STAMP_BYTES / 4);
+const bytes = new Uint8Array(words.buffer);
 
 /**
  * What a guest should find in a run of its pages. Each page is stamped with one number, and has one VCPU that uses it.
@@ -30,8 +33,8 @@ export class Stamps {
 
   /** Runs a VCPU, and takes note of what it accepts. */
   run<T>(lp: Lp, vcpu: HostVcpu, code: (guest: Guest) => T, onFault?: (gpa: number) => void): T {
-    const noteAccept = (gpa: number, bytes: number): void => {
-      const end = Math.min(this.pages, (gpa + bytes - this.base) / KIB_4);
+    const noteAccept = (gpa: number, size: number): void => {
+      const end = Math.min(this.pages, (gpa + size - this.base) / KIB_4);
       for (let page = Math.max(0, (gpa - this.base) / KIB_4); page < end; page++) this.expected.set(page, 0);
     };
     return vcpu.run(lp, (guest) => code(Object.assign(guest, { onAccept: noteAccept })), onFault);
@@ -40,7 +43,7 @@ export class Stamps {
   /** Returns whether it was written, which without `write` it always is. */
   write(guest: Guest, page: number, write?: Access): boolean {
     const stamp = 1 + guest.lp.random.below(2 ** 30);
-    const bytes = new Uint8Array(new Int32Array(STAMP_BYTES / 4).fill(stamp).buffer);
+    words.fill(stamp);
     if (write === undefined) guest.write(this.placeOf(page), bytes);
     else if (!write(this.placeOf(page), bytes)) return false;
     this.expected.set(page, stamp);
@@ -49,10 +52,11 @@ export class Stamps {
 
   /** Returns whether it was read, which without `read` it always is. */
   check(guest: Guest, page: number, verify: Verify, read?: Access): boolean {
-    const words = new Int32Array(STAMP_BYTES / 4);
+    // No stamp is negative, so a read that did nothing cannot pass.
+    words.fill(-1);
     const place = this.placeOf(page);
-    if (read === undefined) guest.read(place, new Uint8Array(words.buffer));
-    else if (!read(place, new Uint8Array(words.buffer))) return false;
+    if (read === undefined) guest.read(place, bytes);
+    else if (!read(place, bytes)) return false;
     const expected = this.expected.get(page);
     const wrong = words.find((word) => word !== expected);
     verify(
