@@ -38,6 +38,7 @@ export function memPageDemote(call: Call): Status {
   if (!call.has(Feature.NON_BLOCKING_RESIZE) && !isBlockedAndTracked(call, td, entry, large)) return call.status;
   const tables = lockTables(call, td, entry, sparse);
   if (!tables) return call.status;
+  for (let vm = 1; vm <= td.l2Vms; vm++) if (tables[vm] && !requireL2(call, td, entry, vm)) return call.status;
   // Intel's module fills each page before it knows that it can finish, and polls after each.
   for (const table of tables) {
     if (!table) continue;
@@ -59,7 +60,7 @@ function lockTables(call: Call, td: Td, entry: SeptEntry, sparse: boolean): Tabl
     if (vm > 0 && !entry.isAliased(vm) && (sparse || !isOffered(call, vm))) continue;
     if (vm > 0 && !isOffered(call, vm)) return call.fail(Status.L2_SEPT_PAGE_NOT_PROVIDED, tableRegister(vm));
     const table = lockOffered(call, td, tableRegister(vm), vm === 0 ? 0 : UNUSED);
-    if (!table || (vm > 0 && !requireL2(call, td, entry, vm))) return null;
+    if (!table) return null;
     tables[vm] = table;
   }
   return tables;

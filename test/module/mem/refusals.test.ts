@@ -152,3 +152,16 @@ describe("with every operand wrong, and one repaired at a time", () => {
     expect(checkInvariants(platform.machine).violations).toEqual([]);
   });
 });
+
+test("TDH.MEM.PAGE.DEMOTE checks the pages of all L2 VMs before it walks any of their trees", () => {
+  const driver = new Driver();
+  const { lp } = driver;
+  const { tdr } = driver.td({ l2Vms: 2 });
+  const large = { tdr, gpa: LARGE_GPA, level: 1 };
+  lp.must("TDH.MEM.PAGE.AUG", { ...large, page: 0xc000_0000 });
+  lp.must("TDH.MEM.RANGE.BLOCK", large);
+  lp.must("TDH.MEM.TRACK", { tdr });
+  const offer = { ...large, page: driver.page(), l2Page1: driver.page() };
+  expect(String(lp.call("TDH.MEM.PAGE.DEMOTE", { ...offer, l2Page2: 1 }))).toContain(INVALID("R10"));
+  expect(lp.call("TDH.MEM.PAGE.DEMOTE", { ...offer, l2Page2: driver.page() }).status).toBe("TDX_L2_SEPT_WALK_FAILED");
+});
