@@ -89,16 +89,16 @@ export function importStateVp(call: Call): Status {
   });
 }
 
+/** The VCPU stays associated even if its bundle is refused, so tearing the TD down takes a TDH.VP.FLUSH. */
 function startVcpu(call: Call, stream: Stream): boolean {
   if (call.vcpu.state !== VcpuState.UNINITIALIZED) {
     call.answer(Status.VCPU_STATE_INCORRECT, 0, "an import into this VCPU has begun before");
     return false;
   }
-  if (!start(call, stream, BundleType.VCPU_STATE)) return false;
   setUpVcpu(call);
   associateNewVcpu(call);
   call.vcpu.state = VcpuState.IMPORT;
-  return true;
+  return start(call, stream, BundleType.VCPU_STATE);
 }
 
 /** An interrupted VCPU can go on on another LP only after TDH.VP.FLUSH. */

@@ -1,6 +1,5 @@
 import { Operand } from "../../abi/operands.js";
 import { Status } from "../../abi/statuses.js";
-import { ConfigFlag } from "../../abi/td-config.js";
 import type { Call } from "../call.js";
 import { CpuidValues } from "../cpu/cpuid-values.js";
 import { setUpTd } from "../cpu/td-setup.js";
@@ -33,8 +32,6 @@ export function completeImportedTd(call: Call, td: Td): Status {
     if (other) return call.answer(Status.VIRTUAL_MSR_VALUE_NOT_VALID, other.fieldCode);
   }
 
-  // CONFIG_FLAGS is optional, and GPAW is not.
-  if (td.get(TdField.GPAW) !== 0) td.set(TdField.CONFIG_FLAGS, td.get(TdField.CONFIG_FLAGS) | (1 << ConfigFlag.GPAW));
   if (lacksCacheLeaf(td)) td.set(TdField.VE_REDUCTION_VALID, 0);
   setUpTd(call, td);
   measureBindings(td);

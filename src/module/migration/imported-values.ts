@@ -43,8 +43,9 @@ const TD_CHECKS: Readonly<Partial<Record<keyof typeof TdField, Check>>> = {
   TSC_FREQUENCY: (_, value) => isValidTscFrequency(Number(value)),
   // A module without the later features sends fewer leaves.
   NUM_CPUID_VALUES: (call, value) => [featuresOf(call), 0n].some((bits) => cpuidTable(bits).size === Number(value)),
+  // The field is optional, so a TD that has migrated before may have GPAW without the flag.
   CONFIG_FLAGS: (call, value) =>
-    areValidConfigFlags(featuresOf(call), value) && hasBit(value, ConfigFlag.GPAW) === hasGpaw(call),
+    areValidConfigFlags(featuresOf(call), value) && (hasGpaw(call) || !hasBit(value, ConfigFlag.GPAW)),
   VIRTUAL_IA32_ARCH_CAPABILITIES: ({ td }, value) =>
     areImportableArchCapabilities(value, CpuidValues.of(td).has(CPUID_FLAGS.TSX)),
 };

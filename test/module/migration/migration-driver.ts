@@ -210,7 +210,7 @@ export class MigrationDriver extends Driver {
     return result;
   }
 
-  private createVcpu({ tdr, tdvprs }: Td): number {
+  createVcpu({ tdr, tdvprs }: Td): number {
     const tdvpr = this.page();
     if (this.lp.call("TDH.VP.CREATE", { tdr, tdvpr }).ok) tdvprs.push(tdvpr);
     for (let i = 1; i < 6 + 3 * this.l2Vms; i++) this.lp.call("TDH.VP.ADDCX", { tdvpr, page: this.page() });
