@@ -40,20 +40,6 @@ export const enum SeptStates {
     (1 << SeptState.PENDING_EXPORTED_DIRTY) |
     (1 << SeptState.PENDING_EXPORTED_DIRTY_BLOCKEDW),
   ANY_BLOCKED = (1 << SeptState.NL_BLOCKED) | (1 << SeptState.BLOCKED) | (1 << SeptState.PENDING_BLOCKED),
-  PAUSED_EXPORT_ALLOWED = (1 << SeptState.MAPPED) |
-    (1 << SeptState.BLOCKEDW) |
-    (1 << SeptState.EXPORTED_BLOCKEDW) |
-    (1 << SeptState.EXPORTED_DIRTY) |
-    (1 << SeptState.EXPORTED_DIRTY_BLOCKEDW) |
-    (1 << SeptState.PENDING) |
-    (1 << SeptState.PENDING_BLOCKEDW) |
-    (1 << SeptState.PENDING_EXPORTED_BLOCKEDW) |
-    (1 << SeptState.PENDING_EXPORTED_DIRTY) |
-    (1 << SeptState.PENDING_EXPORTED_DIRTY_BLOCKEDW),
-  FIRST_TIME_EXPORT_ALLOWED = (1 << SeptState.MAPPED) |
-    (1 << SeptState.BLOCKEDW) |
-    (1 << SeptState.PENDING) |
-    (1 << SeptState.PENDING_BLOCKEDW),
   RE_IMPORT_ALLOWED = (1 << SeptState.MAPPED) | (1 << SeptState.PENDING),
   IMPORT_CANCEL_ALLOWED = (1 << SeptState.MAPPED) | (1 << SeptState.PENDING),
   MAPPED_OR_PENDING = (1 << SeptState.MAPPED) | (1 << SeptState.PENDING),
@@ -64,12 +50,6 @@ export const enum SeptStates {
     (1 << SeptState.EXPORTED_DIRTY) |
     (1 << SeptState.EXPORTED_DIRTY_BLOCKEDW),
   LIVE_EXPORT_ALLOWED = (1 << SeptState.BLOCKEDW) |
-    (1 << SeptState.EXPORTED_BLOCKEDW) |
-    (1 << SeptState.EXPORTED_DIRTY_BLOCKEDW) |
-    (1 << SeptState.PENDING_BLOCKEDW) |
-    (1 << SeptState.PENDING_EXPORTED_BLOCKEDW) |
-    (1 << SeptState.PENDING_EXPORTED_DIRTY_BLOCKEDW),
-  ANY_BLOCKEDW = (1 << SeptState.BLOCKEDW) |
     (1 << SeptState.EXPORTED_BLOCKEDW) |
     (1 << SeptState.EXPORTED_DIRTY_BLOCKEDW) |
     (1 << SeptState.PENDING_BLOCKEDW) |
@@ -88,10 +68,6 @@ export const enum SeptStates {
     (1 << SeptState.PENDING_EXPORTED_DIRTY) |
     (1 << SeptState.PENDING_EXPORTED_DIRTY_BLOCKEDW),
   ANY_EXPORTED_AND_NON_DIRTY = (1 << SeptState.EXPORTED_BLOCKEDW) | (1 << SeptState.PENDING_EXPORTED_BLOCKEDW),
-  RE_EXPORT_ALLOWED = (1 << SeptState.EXPORTED_DIRTY) |
-    (1 << SeptState.EXPORTED_DIRTY_BLOCKEDW) |
-    (1 << SeptState.PENDING_EXPORTED_DIRTY) |
-    (1 << SeptState.PENDING_EXPORTED_DIRTY_BLOCKEDW),
   ANY_EXPORTED_AND_DIRTY = (1 << SeptState.EXPORTED_DIRTY) |
     (1 << SeptState.EXPORTED_DIRTY_BLOCKEDW) |
     (1 << SeptState.PENDING_EXPORTED_DIRTY) |
@@ -127,6 +103,26 @@ export const enum GpaAttribute {
   VALID = 1 << 15,
   /** An alias is created with any of these, and removed with the last. */
   PERMISSIONS = R | W | XS | XU,
+}
+
+/** In a VM's 16 bits of the mask that TDG.MEM.PAGE.ATTR.WR takes, where the attributes have VALID. */
+const INVEPT = 1 << 15;
+
+export function asksForInvept(mask: number): boolean {
+  return (mask & INVEPT) !== 0;
+}
+
+export function areMarkedValid(attributes: number): boolean {
+  return (attributes & GpaAttribute.VALID) !== 0;
+}
+
+/** Whether an alias with these attributes exists. */
+export function hasPermissions(attributes: number): boolean {
+  return (attributes & GpaAttribute.PERMISSIONS) !== 0;
+}
+
+export function mergeAttributes(old: number, given: number, mask: number): number {
+  return (old & ~mask) | (given & mask) | GpaAttribute.VALID;
 }
 
 /** Whether an alias with these attributes would be no EPT misconfiguration. */

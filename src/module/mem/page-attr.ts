@@ -1,6 +1,15 @@
-import { Level, Page, pagesAt } from "../../abi/addresses.js";
+import { Level } from "../../abi/addresses.js";
 import { Reg } from "../../abi/registers.js";
-import { areLegalAttributes, GpaAttribute, SeptState, SeptStates } from "../../abi/sept-states.js";
+import {
+  areLegalAttributes,
+  areMarkedValid,
+  asksForInvept,
+  GpaAttribute,
+  hasPermissions,
+  mergeAttributes,
+  SeptState,
+  SeptStates,
+} from "../../abi/sept-states.js";
 import { Status } from "../../abi/statuses.js";
 import { TdLimit } from "../../abi/td-config.js";
 import { EptViolation, ExtendedExit } from "../../abi/vmx.js";
@@ -9,13 +18,10 @@ import type { Call } from "../call.js";
 import { entryInfo, eptViolationExit } from "../guest/td-exit.js";
 import { answerAtL2, attributesOf, reportAttributes, setAlias, setVmField, vmField, walkL2 } from "../sept/aliases.js";
 import type { SeptEntry } from "../sept/entry.js";
-import { checkMapping, permissionsOf } from "../sept/operands.js";
+import { l2WalkInfo, reportMapping, writeViolation } from "../sept/guest-view.js";
+import { checkMapping } from "../sept/operands.js";
 import { TdField } from "../state/layout.js";
 
-/** In a VM's field of R8, above its mask. */
-const INVEPT = 1 << 15;
-/** In the upper word of RCX. */
-const PENDING = 1 << 30;
 /** The bit of VM_CTLS that sends a missing L2 Secure EPT page to the host. */
 const EPT_VIOLATION_ON_L2_WALK_FAILURE = 0;
 
@@ -57,9 +63,8 @@ function changeAliases(call: Call, entry: SeptEntry): Status {
     const given = vmField(call, Reg.RDX, vm);
     if (given === 0) continue;
     const old = attributesOf(call, td, entry, vm);
-    const mask = vmField(call, Reg.R8, vm) & ~INVEPT;
-    const wanted = (old & ~mask) | (given & mask) | GpaAttribute.VALID;
-    const present = (wanted & GpaAttribute.PERMISSIONS) !== 0;
+    const wanted = mergeAttributes(old, given, vmField(call, Reg.R8, vm));
+    const present = hasPermissions(wanted);
     if (present && !areLegalAttributes(wanted)) {
       shown[vm] = old;
       legal = false;
@@ -85,7 +90,7 @@ function areFieldsValid(call: Call): boolean {
   for (let vm = 0; vm <= TdLimit.L2_VMS; vm++) {
     const isL2 = vm > 0 && vm <= call.td.l2Vms;
     const attributes = vmField(call, Reg.RDX, vm);
-    if (attributes !== 0 && !(isL2 && (attributes & GpaAttribute.VALID) !== 0)) {
+    if (attributes !== 0 && !(isL2 && areMarkedValid(attributes))) {
       call.invalid(Reg.RDX, "attributes need VALID, and an L2 VM that the TD has");
       return false;
     }
@@ -102,7 +107,7 @@ function commit(call: Call, entry: SeptEntry, changes: ReadonlyMap<number, numbe
   const { aliases } = entry;
   for (const [vm, attributes] of changes) setAlias(call, entry, vm, attributes);
   if (entry.aliases !== aliases) entry.storeAliases();
-  for (let vm = 1; vm <= call.td.l2Vms; vm++) if ((vmField(call, Reg.R8, vm) & INVEPT) !== 0) call.cpu.tlb.flushVm(vm);
+  for (let vm = 1; vm <= call.td.l2Vms; vm++) if (asksForInvept(vmField(call, Reg.R8, vm))) call.cpu.tlb.flushVm(vm);
 }
 
 /** The outputs are cleared only when the leaf returns: after a TD exit the guest repeats it with its inputs. */
@@ -111,14 +116,15 @@ function refuse(call: Call, status: Status): Status {
   return status;
 }
 
-function reportMapping(call: Call, entry: SeptEntry): void {
-  const gpaLo = entry.gpaLo & -(pagesAt(entry.level) * Page.BYTES);
-  call.regs.setWords(Reg.RCX, gpaLo | entry.level, entry.gpaHi | (entry.is(SeptStates.ANY_PENDING) ? PENDING : 0));
-}
-
 function fault(call: Call, entry: SeptEntry): Status {
-  const qualification = EptViolation.WRITE | (permissionsOf(entry.state) << EptViolation.PERMISSIONS_SHIFT);
-  return eptViolationExit(call, entry.gpaLo, entry.gpaHi, qualification, ExtendedExit.ATTR_WR, entryInfo(entry));
+  return eptViolationExit(
+    call,
+    entry.gpaLo,
+    entry.gpaHi,
+    writeViolation(entry),
+    ExtendedExit.ATTR_WR,
+    entryInfo(entry),
+  );
 }
 
 function missingTable(call: Call, entry: SeptEntry, vm: number): Status {
@@ -126,6 +132,6 @@ function missingTable(call: Call, entry: SeptEntry, vm: number): Status {
   if (!call.td.bit(TdField.VM_CTLS, EPT_VIOLATION_ON_L2_WALK_FAILURE, vm)) {
     return refuse(call, answerAtL2(call, vm, Status.L2_SEPT_WALK_FAILED));
   }
-  const details = (call.l2Entry(vm).level << 3) | (vm << 20);
+  const details = l2WalkInfo(call, vm);
   return eptViolationExit(call, entry.gpaLo, entry.gpaHi, EptViolation.WRITE, ExtendedExit.GPA_DETAILS, details);
 }

@@ -64,26 +64,32 @@ function refuseMerge(call: Call, entry: SeptEntry, reason: string): Status {
 /** Locks and checks the small entries one by one. */
 function lockChildren(call: Call, entry: SeptEntry): boolean {
   const child = call.otherEntry;
-  let [first, state, control] = [entry.target, entry.state, 0];
+  let first: FirstChild | undefined;
   for (let i = 0; i < Page.ENTRIES; i++) {
     if (!call.lockKeptEntry(child.point(entry.target, i, entry.level - 1), Reg.RCX)) {
       reportEntry(call, entry);
       return false;
     }
-    if (i === 0) [first, state, control] = [child.target, child.state, child.lockWord];
-    else call.locks.joinRange();
-    let flaw = "";
-    if (!child.is(SeptStates.MAPPED_OR_PENDING)) flaw = "is neither mapped nor pending";
-    else if (child.acceptProgress !== 0) flaw = "is partly accepted";
-    else if (first % pagesAt(entry.level) !== 0) flaw = "is not aligned to the large page's size";
-    else if (child.target !== frameAfter(first, i * pagesAt(child.level))) flaw = "does not follow the one before";
-    else if (child.state !== state || child.lockWord !== control)
-      flaw = "differs from page 0 in state, aliases or host priority";
-    if (flaw === "") continue;
+    if (i > 0) call.locks.joinRange();
+    first ??= { target: child.target, state: child.state, lockWord: child.lockWord };
+    const flaw = flawOf(child, i, first);
+    if (flaw === null) continue;
     refuseMerge(call, entry, `page ${i} ${flaw}`);
     return false;
   }
   return true;
+}
+
+/** What the first small entry held when it was read. */
+type FirstChild = Pick<SeptEntry, "target" | "state" | "lockWord">;
+
+function flawOf(child: SeptEntry, index: number, first: FirstChild): string | null {
+  if (!child.is(SeptStates.MAPPED_OR_PENDING)) return "is neither mapped nor pending";
+  if (child.acceptProgress !== 0) return "is partly accepted";
+  if (first.target % pagesAt(child.level + 1) !== 0) return "is not aligned to the large page's size";
+  if (child.target !== frameAfter(first.target, index * pagesAt(child.level))) return "does not follow the one before";
+  const isAlike = child.state === first.state && child.lockWord === first.lockWord;
+  return isAlike ? null : "differs from page 0 in state, aliases or host priority";
 }
 
 /** Everything else about them follows from their L1 entries. */

@@ -1,5 +1,5 @@
 import { EntryStatus } from "../../abi/migration.js";
-import { areLegalAttributes, GpaAttribute } from "../../abi/sept-states.js";
+import { areLegalAttributes, areMarkedValid } from "../../abi/sept-states.js";
 import { isIn } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
 import type { Call } from "../call.js";
@@ -19,7 +19,7 @@ export function exportedAttributes(call: Call, { td, gpas }: MemoryBundle): Uint
 /** 0 where the VM has no alias. A list format without attributes has none at all. */
 function attributesFor(listEntry: Uint8Array | null, vm: number): number {
   const attributes = listEntry === null ? 0 : listEntry[2 * vm] | (listEntry[2 * vm + 1] << 8);
-  return (attributes & GpaAttribute.VALID) === 0 ? 0 : attributes;
+  return areMarkedValid(attributes) ? attributes : 0;
 }
 
 /** Checks each alias that is to be made, and walks its VM's cursor there. */

@@ -1,5 +1,5 @@
 import { Reg } from "../../abi/registers.js";
-import { GpaAttribute, L2State, SeptStates } from "../../abi/sept-states.js";
+import { GpaAttribute, hasPermissions, L2State, SeptStates } from "../../abi/sept-states.js";
 import { Status } from "../../abi/statuses.js";
 import type { Call } from "../call.js";
 import { Halt } from "../outcome.js";
@@ -39,7 +39,7 @@ export function freeAliases(call: Call, td: Td, entry: SeptEntry): void {
 
 /** Creates, changes or, if `attributes` has no permission, frees the alias at which VM `vm`'s cursor stands. */
 export function setAlias(call: Call, entry: SeptEntry, vm: number, attributes: number): void {
-  const present = (attributes & GpaAttribute.PERMISSIONS) !== 0;
+  const present = hasPermissions(attributes);
   if (present) call.l2Entry(vm).store(entry.state, entry.target, attributes & ~GpaAttribute.VALID);
   else if (entry.isAliased(vm)) call.l2Entry(vm).free();
   entry.setAliased(vm, present);
