@@ -13,9 +13,13 @@ export function toUint64(value: Value, what: string): bigint {
   throw new InputError(`${what} must be a whole number of at most 64 bits, not ${String(value)}${hint}`);
 }
 
+export function isWord(value: Value): value is number {
+  return typeof value === "number" && value >>> 0 === value;
+}
+
 /** Sets a register without allocating, if the value is a number. */
 export function setRegister(regs: Registers, reg: Reg, value: Value): void {
-  if (typeof value === "number" && (value | 0) === value && value >= 0) regs.setWords(reg, value, 0);
+  if (isWord(value)) regs.setWords(reg, value, 0);
   else if (typeof value === "number" && Number.isSafeInteger(value) && value >= 0) regs.setNumber(reg, value);
   else regs.set(reg, toUint64(value, REGISTER_NAMES[reg]));
 }

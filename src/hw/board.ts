@@ -1,6 +1,6 @@
 /** The board's pages, counted from its first. Each LP has pages of its own, so LPs share no cache line. */
 export const enum BoardPage {
-  /** Word 0 is the memory's, and the rest are `BoardWord`s. */
+  /** Of `BoardWord`s. */
   COMMON = 0,
   FIRST_LP = 1,
   /** The shared variables of scenarios fill the rest of the board. */
@@ -8,6 +8,8 @@ export const enum BoardPage {
 }
 
 export const enum BoardWord {
+  /** Set for good once a page has been poisoned or the module reloaded. */
+  WATCH_MEMORY = 0,
   ENTROPY_OFF = 1,
   REAL_TIME = 2,
   /** Two words: the virtual time, or what is added to the real one. */

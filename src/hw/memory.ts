@@ -1,4 +1,5 @@
 import { addressOf, type Frame, frameOf, hex, Page } from "../abi/addresses.js";
+import { BoardWord } from "./board.js";
 import { SEAMRR, SMRR } from "./config.js";
 
 /** What threads share: a buffer for each GiB and one more for the board, and a tag for each page. */
@@ -69,14 +70,18 @@ export class Memory {
   readonly tags: Int32Array;
   /** Pages that are used through a lasting view, of which the journal does not hear. */
   readonly pinned = new Set<Frame>();
-  private readonly words: Int32Array[];
+  /** Each GiB's words. To use one directly, a caller must already have had the page from `wordsOf` in this call. */
+  readonly words: readonly Int32Array[];
   private readonly doubles: Float64Array[];
   private readonly quads: BigUint64Array[];
   private readonly bytes: Uint8Array[];
-  /** Word 0 of the board: whether any page has ever been poisoned. */
-  private readonly anyPoison: Int32Array;
+  private readonly board: Int32Array;
   private journal: Journal | null = null;
-  private watched = false;
+  /**
+   * 1 while every use of a page must go through `wordsOf`, and 0 while a view may keep what it has found. The engine
+   * tests a number in one instruction, and a boolean field in ten.
+   */
+  watched = 0;
 
   constructor(readonly buffers: MemoryBuffers) {
     this.frames = ((buffers.chunks.length - 1) * Page.PER_GIB) as Frame;
@@ -85,7 +90,7 @@ export class Memory {
     this.doubles = buffers.chunks.map((chunk) => new Float64Array(chunk, 0, CHUNK_BYTES / 8));
     this.quads = buffers.chunks.map((chunk) => new BigUint64Array(chunk, 0, CHUNK_BYTES / 8));
     this.bytes = buffers.chunks.map((chunk) => new Uint8Array(chunk, 0, CHUNK_BYTES));
-    this.anyPoison = this.pin(this.frames);
+    this.board = this.pin(this.frames);
   }
 
   setJournal(journal: Journal | null): void {
@@ -93,26 +98,31 @@ export class Memory {
     this.watch();
   }
 
+  /** From now on no thread trusts a view that it has kept: each page is found and checked as it is used. */
+  watchForGood(): void {
+    Atomics.store(this.board, BoardWord.WATCH_MEMORY, 1);
+  }
+
   /** Called as each call or guest step begins. Until a page is poisoned, that is all that poison costs. */
   watch(): void {
-    this.watched = this.journal !== null || this.anyPoison[0] !== 0;
+    this.watched = this.journal === null ? this.board[BoardWord.WATCH_MEMORY] : 1;
   }
 
   /** The GiB that holds a page, for use with that page's own key. Throws a `MachineCheck` if it is poisoned. */
   wordsOf(frame: Frame): Int32Array {
-    if (this.watched) this.use(frame);
+    if (this.watched !== 0) this.use(frame);
     return this.words[frame >> 18];
   }
 
   /** Like `wordsOf`, as the page's 4096 bytes. */
   bytesOf(frame: Frame): Uint8Array {
-    if (this.watched) this.use(frame);
+    if (this.watched !== 0) this.use(frame);
     return this.rawBytes(frame);
   }
 
   /** Like `wordsOf`, but heedless of poison: for releasing a lock, and for looking on from outside. */
   peek(frame: Frame): Int32Array {
-    if (this.watched) this.journal?.touch(frame);
+    if (this.watched !== 0) this.journal?.touch(frame);
     return this.words[frame >> 18];
   }
 
@@ -234,7 +244,7 @@ export class Memory {
   private endWrite(frame: Frame): void {
     if (!this.isOnBus(frame) || this.keyOf(frame) === 0) return;
     Atomics.or(this.tags, frame, Tag.POISONED);
-    Atomics.store(this.anyPoison, 0, 1);
+    this.watchForGood();
   }
 
   private eachPage(

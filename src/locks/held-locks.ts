@@ -1,11 +1,11 @@
-import type { Frame } from "../abi/addresses.js";
+import { type Frame, Page } from "../abi/addresses.js";
 import { hasHostPriority, LOCK_KIND_LIMIT, LockKind, Mode } from "../abi/locks.js";
 import { Access, type Seam } from "../checkpoint/checkpoint.js";
 import { LpArea } from "../hw/board.js";
 import type { Cpu } from "../hw/machine.js";
 import { baseOf, type Memory } from "../hw/memory.js";
 import { guestAcquireEntry, hostAcquireEntry, releaseEntry } from "./entry-lock.js";
-import { Bank, HoldRecord, Info, kindOf, leafOf, modeOf, offsetOf } from "./hold-records.js";
+import { Bank, HoldRecord, Info, kindOf, leafOf, modeOf, moreOf, offsetOf } from "./hold-records.js";
 import {
   guestAcquireShared,
   hostAcquireExclusive,
@@ -13,7 +13,9 @@ import {
   hostUpgrade,
   releaseKeepingPriority,
 } from "./host-priority.js";
-import { ACQUIRED, holderTag } from "./lock-word.js";
+import type { Lock } from "./lock.js";
+import { Attempt, holderTag } from "./lock-word.js";
+import { PREAMBLE_WORDS, type PreambleLocks } from "./preamble-locks.js";
 import { acquireExclusive, acquireShared, releaseExclusive, releaseShared } from "./shared-exclusive.js";
 
 /**
@@ -23,6 +25,8 @@ import { acquireExclusive, acquireShared, releaseExclusive, releaseShared } from
 export class HeldLocks {
   /** Successful acquisitions by `LockKind`. An observer may put a shared array here. */
   tally: Float64Array = new Float64Array(LOCK_KIND_LIMIT);
+  /** What this call adds to the words of the locks that it takes. */
+  tag = 0;
   private readonly records: Int32Array;
   private readonly memory: Memory;
   private readonly seam: Seam;
@@ -30,9 +34,10 @@ export class HeldLocks {
   private turn = 0;
   private bottom = 0;
   private top = 0;
-  private tag = 0;
+  private preamble: PreambleLocks | null = null;
   private leafBits = 0;
-  private guest = false;
+  /** This call has the host's priority on the kinds from this one up. */
+  private firstWithPriority = 0;
 
   constructor(cpu: Cpu) {
     this.records = cpu.state.subarray(LpArea.HELD_LOCKS, LpArea.END);
@@ -47,7 +52,7 @@ export class HeldLocks {
     this.bottom = this.top = (resident ? Bank.ROTATING : this.turn) * Bank.WORDS;
     this.tag = holderTag(this.lp, leaf);
     this.leafBits = Info.HELD | (leaf << Info.LEAF_SHIFT);
-    this.guest = guest;
+    this.firstWithPriority = guest ? LOCK_KIND_LIMIT : LockKind.PAMT_4K;
   }
 
   /** A place on the stack, for `releaseTo`, `releaseAt` and `forget`: that of the next lock to be taken. */
@@ -56,24 +61,38 @@ export class HeldLocks {
   }
 
   /** Returns ACQUIRED, or the lock word that stood in the way. */
-  acquire(kind: LockKind, mode: Mode, frame: Frame, offset: number, subject: Frame): number {
-    const words = this.memory.wordsOf(frame);
-    const at = baseOf(frame) + offset;
-    const listener = this.seam.listener;
-    if (listener !== null) listener.reach(Access.ACQUIRE_SHARED + mode, frame, offset);
-    const lost = mode === Mode.SHARED ? this.takeShared(kind, words, at) : this.takeExclusive(kind, words, at);
-    if (lost !== ACQUIRED) return lost;
+  acquire(lock: Lock, mode: Mode): number {
+    const { listener } = this.seam;
+    if (listener !== null) listener.reach(Access.ACQUIRE_SHARED + mode, lock.frame, lock.offset);
+    const { kind, words, at } = lock;
+    let lost: number;
+    if (kind < this.firstWithPriority) lost = takeWithoutPriority(lock, mode, this.tag);
+    else if (mode === Mode.SHARED) lost = hostAcquireShared(words, at, this.tag);
+    else if (kind === LockKind.SEPT_ENTRY) lost = hostAcquireEntry(words, at, this.tag);
+    else lost = hostAcquireExclusive(words, at, this.tag);
+    if (lost !== Attempt.ACQUIRED) return lost;
 
-    const top = this.top;
-    this.records[top + HoldRecord.FRAME] = frame;
-    this.records[top + HoldRecord.SUBJECT] = subject;
-    this.records[top + HoldRecord.MORE] = 0;
-    this.records[top + HoldRecord.INFO] =
-      this.leafBits | (mode << Info.MODE_SHIFT) | (kind << Info.KIND_SHIFT) | offset;
+    const { records, top } = this;
+    records[top | HoldRecord.SUBJECT] = lock.subject;
+    records[top | HoldRecord.INFO] = this.leafBits | (mode << Info.MODE_SHIFT) | lock.info;
+    records[top] = lock.frame;
     this.top = top + HoldRecord.WORDS;
     this.tally[kind]++;
-    if (listener !== null) listener.acquired?.(kind, mode, frame, offset, subject);
-    return ACQUIRED;
+    if (listener !== null) listener.acquired?.(kind, mode, lock.frame, lock.offset, lock.subject);
+    return Attempt.ACQUIRED;
+  }
+
+  /** Whether this is a host's call that holds nothing yet, and nobody listens. */
+  canAdopt(): boolean {
+    return this.top === this.bottom && this.firstWithPriority === LockKind.PAMT_4K && this.seam.listener === null;
+  }
+
+  /** Puts locks that have just been taken with `tag` at the bottom of the stack. */
+  adopt(preamble: PreambleLocks): void {
+    preamble.record(this.records, this.bottom, this.tally);
+    preamble.mark(this.records, this.bottom, this.leafBits);
+    this.top = this.bottom + PREAMBLE_WORDS;
+    this.preamble = preamble;
   }
 
   /** Makes the last lock, which has host priority and is held shared, exclusive. */
@@ -83,18 +102,20 @@ export class HeldLocks {
     const info = this.records[record + HoldRecord.INFO];
     this.seam.listener?.reach(Access.ACQUIRE_EXCLUSIVE, frame, offsetOf(info));
     const lost = hostUpgrade(this.memory.peek(frame), baseOf(frame) + offsetOf(info), this.tag);
-    if (lost !== ACQUIRED) return lost;
+    if (lost !== Attempt.ACQUIRED) return lost;
     this.records[record + HoldRecord.INFO] = info | (Mode.EXCLUSIVE << Info.MODE_SHIFT);
     const subject = this.records[record + HoldRecord.SUBJECT] as Frame;
     this.seam.listener?.acquired?.(kindOf(info), Mode.EXCLUSIVE, frame, offsetOf(info), subject);
-    return ACQUIRED;
+    return Attempt.ACQUIRED;
   }
 
   /** Folds the last lock into the record before it. They are neighbouring Secure EPT entries. */
   joinRange(): void {
     this.top -= HoldRecord.WORDS;
     this.records[this.top + HoldRecord.INFO] = 0;
-    this.records[this.top - HoldRecord.WORDS + HoldRecord.MORE]++;
+    const range = this.top - HoldRecord.WORDS;
+    this.records[range + HoldRecord.MORE] = moreOf(this.records, range) + 1;
+    this.records[range + HoldRecord.INFO] |= Info.RANGE;
   }
 
   /** Strikes out a lock that a store has dropped, or that is in a page that no longer exists. */
@@ -114,7 +135,7 @@ export class HeldLocks {
     const tag = holderTag(this.lp, leafOf(info));
     const listener = this.seam.listener;
     const first = offsetOf(info);
-    for (let offset = first + 2 * this.records[mark + HoldRecord.MORE]; offset >= first; offset -= 2) {
+    for (let offset = first + 2 * moreOf(this.records, mark); offset >= first; offset -= 2) {
       if (listener !== null) listener.reach(Access.RELEASE_SHARED + modeOf(info), frame, offset);
       if (modeOf(info) === Mode.SHARED) releaseShared(words, baseOf(frame) + offset, tag);
       else dropExclusive(kindOf(info), words, baseOf(frame) + offset);
@@ -125,12 +146,39 @@ export class HeldLocks {
 
   /** Releases, last first, every lock taken since `mark`. */
   releaseTo(mark: number): void {
-    for (let record = this.top - HoldRecord.WORDS; record >= mark; record -= HoldRecord.WORDS) this.releaseAt(record);
+    const { records, tag } = this;
+    const chunks = this.memory.words;
+    // What a record looks like if it needs nothing of `releaseAt` but its atomic operation. With a listener, none does.
+    const simple = this.seam.listener === null ? Info.HELD : -1;
+    const last = mark | 0;
+    for (let record = (this.top - HoldRecord.WORDS) | 0; record >= last; record = (record - HoldRecord.WORDS) | 0) {
+      const info = records[record | HoldRecord.INFO];
+      const frame = records[record];
+      if ((info & (Info.HELD | Info.RANGE)) === simple) {
+        const at = ((frame & (Page.PER_GIB - 1)) << 10) | (info & (Page.WORDS - 1));
+        records[record | HoldRecord.INFO] = info ^ Info.HELD;
+        if ((info & (1 << Info.MODE_SHIFT)) === 0) releaseShared(chunks[frame >> 18], at, tag);
+        else dropExclusive(kindOf(info), chunks[frame >> 18], at);
+      } else if ((info & Info.HELD) !== 0) {
+        this.releaseAt(record);
+      }
+    }
     this.top = mark;
+    if (mark === this.bottom) this.preamble = null;
   }
 
   releaseAll(): void {
-    this.releaseTo(this.bottom);
+    const { preamble, bottom } = this;
+    if (preamble === null) {
+      this.releaseTo(bottom);
+      return;
+    }
+    this.releaseTo(bottom + PREAMBLE_WORDS);
+    preamble.mark(this.records, bottom, this.leafBits & ~Info.HELD);
+    this.preamble = null;
+    this.top = bottom;
+    preamble.releaseOpState(this.tag);
+    preamble.releaseTdr(this.tag);
   }
 
   /** Keeps the resident call's locks past its end, until `releaseResident`. */
@@ -142,19 +190,13 @@ export class HeldLocks {
     const bottom = Bank.ROTATING * Bank.WORDS;
     for (let i = Bank.RESIDENT_RECORDS - 1; i >= 0; i--) this.releaseAt(bottom + i * HoldRecord.WORDS);
   }
+}
 
-  private takeShared(kind: LockKind, words: Int32Array, at: number): number {
-    if (!hasHostPriority(kind)) return acquireShared(words, at, this.tag);
-    return this.guest ? guestAcquireShared(words, at, this.tag) : hostAcquireShared(words, at, this.tag);
-  }
-
-  private takeExclusive(kind: LockKind, words: Int32Array, at: number): number {
-    if (kind === LockKind.SEPT_ENTRY) {
-      return this.guest ? guestAcquireEntry(words, at, this.tag) : hostAcquireEntry(words, at, this.tag);
-    }
-    if (hasHostPriority(kind) && !this.guest) return hostAcquireExclusive(words, at, this.tag);
-    return acquireExclusive(words, at, this.tag);
-  }
+/** A plain lock, or any lock for a guest. */
+function takeWithoutPriority({ kind, words, at }: Lock, mode: Mode, tag: number): number {
+  if (kind === LockKind.SEPT_ENTRY) return guestAcquireEntry(words, at, tag);
+  if (mode === Mode.EXCLUSIVE) return acquireExclusive(words, at, tag);
+  return hasHostPriority(kind) ? guestAcquireShared(words, at, tag) : acquireShared(words, at, tag);
 }
 
 function dropExclusive(kind: LockKind, words: Int32Array, at: number): void {

@@ -27,6 +27,8 @@ export const enum Info {
   MODE_SHIFT = 15,
   LEAF_SHIFT = 16,
   HELD = 1 << 23,
+  /** Only with this does the record's MORE word count. */
+  RANGE = 1 << 24,
 }
 
 export function offsetOf(info: number): number {
@@ -43,6 +45,10 @@ export function modeOf(info: number): Mode {
 
 export function leafOf(info: number): number {
   return (info >> Info.LEAF_SHIFT) & 0x7f;
+}
+
+export function moreOf(records: Int32Array, record: number): number {
+  return (records[record + HoldRecord.INFO] & Info.RANGE) === 0 ? 0 : records[record + HoldRecord.MORE];
 }
 
 /** A lock that an LP holds, or held in one of its last calls. */
@@ -74,7 +80,7 @@ export function holdsOf(cpu: Cpu): Hold[] {
       mode: modeOf(info),
       frame: records[at + HoldRecord.FRAME] as Frame,
       offset: offsetOf(info),
-      count: records[at + HoldRecord.MORE] + 1,
+      count: 1 + moreOf(records, at),
       subject: records[at + HoldRecord.SUBJECT] as Frame,
       held: (info & Info.HELD) !== 0,
     });

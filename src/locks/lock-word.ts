@@ -7,7 +7,7 @@
  * Intel's words have no holder. Ours is the sum of the tags of all who are in, and rides on the atomic operation that
  * takes the lock. So with one holder, the word that a loser saw names it.
  *
- * An acquire returns 0 if it succeeds, and otherwise the word that stopped it, which is never 0.
+ * An acquire returns ACQUIRED, which is 0, if it succeeds, and otherwise the word that stopped it, which is never 0.
  */
 export const enum LockBit {
   EXCLUSIVE = 1,
@@ -18,7 +18,9 @@ export const enum LockBit {
   HOLDER = -1 << HOLDER_SHIFT,
 }
 
-export const ACQUIRED = 0;
+export const enum Attempt {
+  ACQUIRED = 0,
+}
 
 /** `leaf` is an index into the leaf table. */
 export function holderTag(lp: number, leaf: number): number {

@@ -1,4 +1,4 @@
-import { ACQUIRED, LockBit } from "./lock-word.js";
+import { Attempt, LockBit } from "./lock-word.js";
 
 // The plain shared/exclusive lock. A mutex is one that is only ever taken exclusively.
 
@@ -8,7 +8,7 @@ export function acquireShared(words: Int32Array, at: number, tag: number): numbe
   if ((seen & LockBit.EXCLUSIVE) !== 0) return seen;
   // A reader that loses now leaves its count behind, for the exclusive release to wipe.
   const old = Atomics.add(words, at, tag | LockBit.READER);
-  return (old & LockBit.EXCLUSIVE) !== 0 ? old : ACQUIRED;
+  return (old & LockBit.EXCLUSIVE) !== 0 ? old : Attempt.ACQUIRED;
 }
 
 export function releaseShared(words: Int32Array, at: number, tag: number): void {

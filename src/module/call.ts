@@ -1,5 +1,5 @@
 import { type Frame, NO_FRAME } from "../abi/addresses.js";
-import { Feature, hasFeature } from "../abi/features.js";
+import { Feature } from "../abi/features.js";
 import { LockKind, Mode } from "../abi/locks.js";
 import type { Operand } from "../abi/operands.js";
 import type { Reg } from "../abi/registers.js";
@@ -11,10 +11,12 @@ import type { Cpu, Machine } from "../hw/machine.js";
 import type { Memory } from "../hw/memory.js";
 import type { Registers } from "../hw/registers.js";
 import { HeldLocks } from "../locks/held-locks.js";
-import { ACQUIRED, isHeld, LockBit } from "../locks/lock-word.js";
+import { Lock } from "../locks/lock.js";
+import { Attempt, isHeld, LockBit } from "../locks/lock-word.js";
 import type { Leaf } from "./leaf.js";
 import type { Conflict, Observer } from "./observer.js";
 import { Outcome } from "./outcome.js";
+import { RecentTd } from "./recent-td.js";
 import { SeptEntry } from "./sept/entry.js";
 import { L2Entry } from "./sept/l2-entry.js";
 import { TableGuard } from "./sept/table-guard.js";
@@ -30,7 +32,7 @@ export type OperandId = Reg | Operand;
 /** What a handler returns when the call does not return to its caller. `call.outcome` says what happened instead. */
 export const DIVERTED = -1 as Status;
 
-const PAMT_VIEWS = 16;
+const PAMT_VIEWS = 32;
 
 /**
  * What a handler works with: the LP, views of the structures that it finds, and the call's result. There is one for
@@ -58,6 +60,7 @@ export class Call {
   /** Likewise, beside those of `l2Entry`. */
   readonly otherL2Entry: L2Entry;
   readonly tableGuard: TableGuard;
+  readonly recentTd: RecentTd;
   observer: Observer | null = null;
 
   leaf!: Leaf;
@@ -71,10 +74,12 @@ export class Call {
   /** Why the call was refused, in words, where the status alone does not say. */
   reason = "";
 
-  private readonly features: readonly boolean[];
+  private readonly featuresLo: number;
+  private readonly featuresHi: number;
   private readonly l2Entries: readonly L2Entry[];
-  private readonly pamtViews: readonly PamtEntry[];
-  private nextPamtView = 0;
+  private readonly pamtRing: PamtEntry;
+  private lastPamtView: PamtEntry;
+  private readonly otherLock: Lock = new Lock();
   private readonly conflict: Conflict = { kind: 0, mode: 0, frame: NO_FRAME, offset: 0, subject: NO_FRAME, word: 0 };
 
   constructor(readonly cpu: Cpu) {
@@ -93,13 +98,17 @@ export class Call {
     this.otherEntry = new SeptEntry(machine);
     this.otherL2Entry = new L2Entry(machine);
     this.l2Entries = Array.from({ length: TdLimit.L2_VMS }, () => new L2Entry(machine));
+    this.recentTd = new RecentTd(this.pamt, this.td, this.locks);
     this.tableGuard = new TableGuard(machine, this.locks);
-    this.features = Array.from({ length: 64 }, (_, bit) => hasFeature(machine.config.features, bit));
-    this.pamtViews = Array.from({ length: PAMT_VIEWS }, () => new PamtEntry(this.pamt));
+    this.featuresLo = Number(BigInt.asIntN(32, machine.config.features));
+    this.featuresHi = Number(machine.config.features >> 32n);
+    const views = Array.from({ length: PAMT_VIEWS }, () => new PamtEntry(this.pamt));
+    for (const [i, view] of views.entries()) view.next = views[(i + 1) % PAMT_VIEWS];
+    this.pamtRing = this.lastPamtView = views[0];
   }
 
   has(feature: Feature): boolean {
-    return this.features[feature];
+    return (((feature < 32 ? this.featuresLo : this.featuresHi) >> feature) & 1) !== 0;
   }
 
   /** The cursor for the Secure EPT of L2 VM `vm`, from 1 to 3. */
@@ -107,10 +116,21 @@ export class Call {
     return this.l2Entries[vm - 1];
   }
 
-  /** A PAMT view that stays good until 15 more have been taken. */
+  /** Forgets the last call. The views start over, so a call like the last finds them pointing where it needs. */
+  reset(): void {
+    this.memory.watch();
+    this.outcome = Outcome.RETURNED;
+    this.event = Outcome.RETURNED;
+    this.status = Status.SUCCESS;
+    this.details = 0;
+    this.reason = "";
+    this.lastPamtView = this.pamtRing;
+  }
+
+  /** A PAMT view that stays good until 31 more have been taken. */
   pamtView(): PamtEntry {
-    this.nextPamtView = (this.nextPamtView + 1) & (PAMT_VIEWS - 1);
-    return this.pamtViews[this.nextPamtView];
+    this.lastPamtView = this.lastPamtView.next;
+    return this.lastPamtView;
   }
 
   /** Gives a status its details. */
@@ -146,20 +166,24 @@ export class Call {
     this.machine.seam.listener?.reach(access, frame, 0);
   }
 
-  lock(td: Td, lock: TdLock, mode: Mode): boolean {
-    return this.lockWord(lock.kind, mode, td.tdcsFrame, lock.offset, td.frame, lock.operand);
+  take(lock: Lock, mode: Mode, operand: OperandId): boolean {
+    const word = this.locks.acquire(lock, mode);
+    return word === Attempt.ACQUIRED || this.lose(lock, mode, operand, word);
+  }
+
+  /** Makes the last lock taken, which is `lock`, exclusive. */
+  upgrade(lock: Lock, operand: OperandId): boolean {
+    const word = this.locks.upgrade();
+    return word === Attempt.ACQUIRED || this.lose(lock, Mode.EXCLUSIVE, operand, word);
+  }
+
+  lock(td: Td, which: TdLock, mode: Mode): boolean {
+    return this.take(td.locks[which.index], mode, which.operand);
   }
 
   /** Locks one PAMT entry, without its ancestors. */
   lockPamt(entry: PamtEntry, mode: Mode, operand: OperandId): boolean {
-    return this.lockWord(entry.lockKind, mode, entry.frame, entry.offset, entry.page, operand);
-  }
-
-  /** Makes the last lock taken, which is `entry`'s, exclusive. */
-  upgradePamt(entry: PamtEntry, operand: OperandId): boolean {
-    const word = this.locks.upgrade();
-    if (word === ACQUIRED) return true;
-    return this.lose(entry.lockKind, Mode.EXCLUSIVE, entry.frame, entry.offset, entry.page, operand, word);
+    return this.take(entry.lock, mode, operand);
   }
 
   /** Locks an entry that a walk has reached, and reads it again: it may have changed since. */
@@ -169,15 +193,18 @@ export class Call {
     const kept =
       this.leaf.guest || (isIn(td.opState, OpStates.TLB_TRACKING_REQUIRED) && !this.has(Feature.NON_BLOCKING_RESIZE));
     if (kept) return this.lockKeptEntry(entry, operand);
-    entry.mark = this.locks.mark;
-    return this.settleEntry(entry, operand, this.tableGuard.acquire(td, entry));
+    const lock = this.lockOf(entry);
+    const word = this.tableGuard.acquire(td, entry, lock);
+    if (word !== Attempt.ACQUIRED) return this.lose(lock, Mode.EXCLUSIVE, operand, word);
+    entry.read();
+    return true;
   }
 
   /** `lockEntry`, in a table that cannot be discarded meanwhile. */
   lockKeptEntry(entry: SeptEntry, operand: OperandId): boolean {
-    entry.mark = this.locks.mark;
-    const word = this.locks.acquire(LockKind.SEPT_ENTRY, Mode.EXCLUSIVE, entry.table, entry.offset, this.td.frame);
-    return this.settleEntry(entry, operand, word);
+    if (!this.take(this.lockOf(entry), Mode.EXCLUSIVE, operand)) return false;
+    entry.read();
+    return true;
   }
 
   lockGlobal(mode: Mode): boolean {
@@ -185,27 +212,15 @@ export class Call {
   }
 
   lockWord(kind: LockKind, mode: Mode, frame: Frame, offset: number, subject: Frame, operand: OperandId): boolean {
-    const word = this.locks.acquire(kind, mode, frame, offset, subject);
-    return word === ACQUIRED || this.lose(kind, mode, frame, offset, subject, operand, word);
+    return this.take(this.otherLock.point(kind, this.memory.wordsOf(frame), frame, offset, subject), mode, operand);
   }
 
-  private settleEntry(entry: SeptEntry, operand: OperandId, word: number): boolean {
-    if (word !== ACQUIRED) {
-      return this.lose(LockKind.SEPT_ENTRY, Mode.EXCLUSIVE, entry.table, entry.offset, this.td.frame, operand, word);
-    }
-    entry.read();
-    return true;
+  private lockOf(entry: SeptEntry): Lock {
+    entry.mark = this.locks.mark;
+    return this.otherLock.point(LockKind.SEPT_ENTRY, entry.words, entry.table, entry.offset, this.td.frame);
   }
 
-  private lose(
-    kind: LockKind,
-    mode: Mode,
-    frame: Frame,
-    offset: number,
-    subject: Frame,
-    operand: OperandId,
-    word: number,
-  ): false {
+  private lose({ kind, frame, offset, subject }: Lock, mode: Mode, operand: OperandId, word: number): false {
     const yielded =
       mode === Mode.SHARED ? (word & LockBit.HOST_PRIORITY) !== 0 : !isHeld(word, kind === LockKind.SEPT_ENTRY);
     if (kind === LockKind.GLOBAL) this.answer(Status.SYS_BUSY);

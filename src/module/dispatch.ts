@@ -27,7 +27,8 @@ export function seamcall(call: Call): Outcome {
   // A plain store: TDH.SYS.SHUTDOWN can miss a call that began within the last few nanoseconds.
   call.lp.busy = true;
   try {
-    finish(call, call.sys.halted ? call.divert(Outcome.HALTED) : runSeamcall(call, leaf));
+    const isPlain = leaf !== null && isVersion0(call) && call.sys.admits(leaf.sysStates);
+    finish(call, isPlain ? (leaf.handler as Handler)(call) : runSeamcall(call, leaf));
   } catch (error) {
     halt(call, error);
   }
@@ -36,7 +37,12 @@ export function seamcall(call: Call): Outcome {
   return call.outcome;
 }
 
+function isVersion0({ regs }: Call): boolean {
+  return ((regs.lo(Reg.RAX) >> 16) | regs.hi(Reg.RAX)) === 0;
+}
+
 function runSeamcall(call: Call, leaf: Leaf | null): Status {
+  if (call.sys.halted) return call.divert(Outcome.HALTED);
   if (!isWellFormed(call, leaf)) return call.status;
   const state = call.sys.state;
   if (!isIn(state, leaf === null ? 1 << SysState.READY : leaf.sysStates)) {
@@ -62,7 +68,7 @@ export function tdcall(call: Call): Outcome {
 
 /** Runs anything else that a guest does. `step` leaves `call.outcome` as RETURNED, or diverts. */
 export function guestStep(call: Call, step: (call: Call) => void): Outcome {
-  reset(call);
+  call.reset();
   try {
     if (call.sys.halted) call.divert(Outcome.HALTED);
     else step(call);
@@ -73,23 +79,16 @@ export function guestStep(call: Call, step: (call: Call) => void): Outcome {
   return call.outcome;
 }
 
-function reset(call: Call): void {
-  call.memory.watch();
-  call.outcome = Outcome.RETURNED;
-  call.event = Outcome.RETURNED;
-  call.answer(Status.SUCCESS);
-}
-
 /** Decodes RAX. Returns null if this module has no such leaf. */
 function begin(call: Call, leaves: readonly (Leaf | null)[]): Leaf | null {
-  reset(call);
+  call.reset();
   const rax = call.regs.lo(Reg.RAX);
   const leaf = (rax & 0xff00) === 0 ? leaves[rax & 0xff] : null;
   call.version = (rax >> 16) & 0xff;
   if (leaf === null || leaf.handler === null || !exists(call, leaf)) return null;
   call.leaf = leaf;
   call.lp.leaf = leaf.index;
-  call.locks.begin(leaf.index, leaf.guest, leaf === VP_ENTER);
+  call.locks.begin(leaf.index, leaves === TDCALLS, leaf === VP_ENTER);
   call.observer?.began(call);
   return leaf;
 }

@@ -32,14 +32,13 @@ export function tdmrFrame(call: Call, lo: number, hi: number, level: Level, oper
  * page that contains `frame`.
  */
 export function walkPamt(call: Call, frame: Frame, level: Level, mode: Mode, operand: OperandId): PamtEntry | null {
-  const entry = call.pamtView();
-  for (let at = Level.SIZE_1G; at > Level.SIZE_4K; at--) {
-    if (!call.lockPamt(entry.bind(frame, at), Mode.SHARED, operand)) return null;
-    if (at === level || entry.type !== PageType.NDA) {
-      return mode === Mode.SHARED || call.upgradePamt(entry, operand) ? entry : null;
-    }
+  for (let at = Level.SIZE_1G; ; at--) {
+    const entry = call.pamtView().bind(frame, at);
+    const taken = at === Level.SIZE_4K ? mode : Mode.SHARED;
+    if (!call.take(entry.lock, taken, operand)) return null;
+    if (at === level || entry.type !== PageType.NDA)
+      return taken === mode || call.upgrade(entry.lock, operand) ? entry : null;
   }
-  return call.lockPamt(entry.bind(frame, Level.SIZE_4K), mode, operand) ? entry : null;
 }
 
 /** Locks the page at an address given as two words. Its type is checked last, so a busy status wins over a wrong type. */

@@ -20,8 +20,13 @@ export function lockTdr(call: Call, reg: Reg, mode: Mode, flags = 0, td: Td = ca
 
 /** `lockTdr` and `checkTd`, with OP_STATE shared. Nobody else can hold that while the TDR is held exclusively. */
 export function lockTd(call: Call, reg: Reg, mode: Mode, flags = 0): Td | null {
-  const td = lockTdr(call, reg, mode, flags);
-  return td === null ? null : checkTd(call, td, mode === Mode.SHARED ? Mode.SHARED : null);
+  const lo = call.regs.lo(reg) & ~flags;
+  const hi = call.regs.hi(reg);
+  const isShared = mode === Mode.SHARED;
+  if (isShared && call.recentTd.lock(lo, hi, call.leaf.opStates)) return call.td;
+  const td = lockTdr(call, reg, mode, flags) && checkTd(call, call.td, isShared ? Mode.SHARED : null);
+  if (td !== null && isShared) call.recentTd.remember(lo, hi);
+  return td;
 }
 
 /** Checks that the TD is alive and has its TDCS, locks OP_STATE in `mode` unless that is null, and checks it. */

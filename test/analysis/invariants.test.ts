@@ -89,8 +89,12 @@ const BREAKS = [
   ["lock-word", "sept_tree", (m) => m.td.set(TdSlot.SEPT_TREE_LOCK, 4)],
   ["lock-word", "kot", (m) => m.call.sys.set(GlobalWord.KOT_LOCK, 1)],
   ["lock-word", "still locked", (m) => m.poke(m.entry(0x5000).table, m.entry(0x5000).offset, 1)],
-  ["lock-word", "more or fewer", (m) => m.poke(m.pamt(m.pending).frame, m.pamt(m.pending).offset, 1)],
-  ["lock-word", "are free", (m) => m.poke(m.pamt(m.td.frame * 4096).frame, m.pamt(m.td.frame * 4096).offset, 0)],
+  ["lock-word", "more or fewer", (m) => m.poke(m.pamt(m.pending).lock.frame, m.pamt(m.pending).lock.offset, 1)],
+  [
+    "lock-word",
+    "are free",
+    (m) => m.poke(m.pamt(m.td.frame * 4096).lock.frame, m.pamt(m.td.frame * 4096).lock.offset, 0),
+  ],
   ["lock-word", "LP 0 is between calls", (m) => m.call.lockPamt(m.pamt(0xd000_0000), 0, 0)],
 ] as const;
 

@@ -8,9 +8,13 @@ const BREACHES = 0;
 const WINS = 1;
 const LOSSES = 2;
 const INSIDE = 3;
+const STARVED = 4;
 const WRITER = 1 << 16;
 /** Wins and losses after which a fight ends. A broken lock shows within the first few hundred. */
 const ENOUGH = { sound: 3000, broken: 1_000_000 };
+
+/** A lost update can also leave the word locked for ever. Every thread then loses this often in a row. */
+const STARVING = 1000;
 
 const real = Object.fromEntries(Object.getOwnPropertyNames(Atomics).map((name) => [name, Atomics[name]]));
 const nap = new Int32Array(new SharedArrayBuffer(4));
@@ -47,12 +51,14 @@ function tryLock(call, { kind, frame, modes }) {
   return walkPamt(call, frame, mode === Mode.EXCLUSIVE ? 1 : 0, mode, 0) ? mode : null;
 }
 
-export default function contend({ shared, id, lock, guest, broken, witness }) {
+export default function contend({ shared, id, threads, lock, guest, broken, witness }) {
   const { call } = new Platform(shared).processors.get(id);
   call.leaf = leafNamed(guest ? "TDG.MEM.PAGE.ACCEPT" : "TDH.MEM.PAGE.AUG");
   const enough = broken ? ENOUGH.broken : ENOUGH.sound;
   const isDone = () =>
-    real.load(witness, BREACHES) > 0 || (real.load(witness, WINS) > enough && real.load(witness, LOSSES) > enough);
+    real.load(witness, BREACHES) > 0 ||
+    (broken && real.load(witness, STARVED) === threads) ||
+    (real.load(witness, WINS) > enough && real.load(witness, LOSSES) > enough);
   if (broken) replaceAtomics();
   try {
     for (let losses = 0; !isDone(); ) {
@@ -60,7 +66,7 @@ export default function contend({ shared, id, lock, guest, broken, witness }) {
       const mode = tryLock(call, lock);
       if (mode === null) {
         real.add(witness, LOSSES, 1);
-        losses++;
+        if (++losses === STARVING) real.add(witness, STARVED, 1);
       } else {
         const share = mode === Mode.EXCLUSIVE ? WRITER : 1;
         const others = real.add(witness, INSIDE, share);
@@ -68,11 +74,10 @@ export default function contend({ shared, id, lock, guest, broken, witness }) {
         sometimesYield();
         real.sub(witness, INSIDE, share);
         real.add(witness, WINS, 1);
+        if (losses >= STARVING) real.sub(witness, STARVED, 1);
         losses = 0;
       }
       call.locks.releaseAll();
-      // A lost update can also leave the word locked for ever. The others then stop as they come to see the same.
-      if (broken && losses > 5000 && real.load(witness, INSIDE) === 0) return;
       sometimesYield();
     }
   } finally {

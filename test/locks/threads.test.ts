@@ -22,8 +22,8 @@ const LOCKS = [
 /** What went wrong when three threads fought over the lock. */
 async function fight({ kind, modes, guests }, broken) {
   const { machine, processors } = new Driver().platform;
-  const witness = new Int32Array(new SharedArrayBuffer(16));
-  const job = { shared: machine.shared, lock: { kind, modes, frame: FRAME }, broken, witness };
+  const witness = new Int32Array(new SharedArrayBuffer(32));
+  const job = { shared: machine.shared, lock: { kind, modes, frame: FRAME }, broken, witness, threads: THREADS };
   const contender = new URL("./contender.js", import.meta.url);
   await Promise.all(
     Array.from({ length: THREADS }, (_, id) => pool.run(contender, { ...job, id, guest: id < guests })),

@@ -43,7 +43,8 @@ export function takeCensus(pamt: Pamt): Census {
   const read = (frame: Frame, level: Level): void => {
     const { type, page, lockWord } = entry.bind(frame, level);
     entriesRead++;
-    if (isHeld(lockWord, false)) locked.push({ frame: entry.frame, offset: entry.offset, page, level, word: lockWord });
+    if (isHeld(lockWord, false))
+      locked.push({ frame: entry.lock.frame, offset: entry.lock.offset, page, level, word: lockWord });
     if (type === PageType.NDA || type === PageType.RSVD) return;
     pages.set(pageKey(page, level), { frame: page, level, type, owner: type === PageType.TDR ? page : entry.owner });
   };

@@ -40,11 +40,13 @@ export class SeptEntry {
   /** Where the entry is. Its lock is its first word. */
   table: Frame = NO_FRAME;
   offset = 0;
+  /** The GiB that it is in. */
+  words: Int32Array = new Int32Array(0);
   /** Where its lock is on the held-lock stack. */
   mark = 0;
+  private at = 0;
   private mapping = 0;
   private control = 0;
-  private words: Int32Array = new Int32Array(0);
   private readonly memory: Memory;
   private readonly seam: Seam;
 
@@ -66,16 +68,38 @@ export class SeptEntry {
 
   /** Walks without locks. Returns false, with the cursor where it stopped, if it cannot reach the wanted level. */
   walk(root: Frame, rootLevel: number): boolean {
-    let table = root;
-    for (let level = rootLevel; ; level--) {
-      const above = this.words;
-      const aboveAt = baseOf(this.table) + this.offset + Word.MAPPING;
-      this.bind(table, indexAt(this.gpaLo, this.gpaHi, level), level);
-      if (level === this.wantedLevel) return true;
-      if (this.state !== SeptState.NL_MAPPED) return false;
-      // PROMOTE may have discarded this table, and if its page has been reused, the entry could lead anywhere.
-      if (level === Level.SIZE_2M && !leadsTo(above[aboveAt], table)) return this.walk(root, rootLevel);
-      table = this.target;
+    const { memory, wantedLevel } = this;
+    const { listener } = this.seam;
+    // Bits 38:12 and 63:39 of the GPA, each of which has the indexes of up to three levels.
+    const low = (this.gpaLo >>> 12) | (this.gpaHi << 20);
+    const high = this.gpaHi >> 7;
+    let words = memory.wordsOf(root);
+    let above = words;
+    let aboveAt = 0;
+    for (let table = root, level = rootLevel | 0; ; level--) {
+      const offset = ((level < 3 ? low >> (9 * level) : high >> (9 * (level - 3))) & (Page.ENTRIES - 1)) << 1;
+      const at = baseOf(table) | offset;
+      if (listener !== null) listener.reach(Access.READ, table, offset);
+      const mapping = words[at | Word.MAPPING];
+      if (level !== wantedLevel && (mapping & 0xf) === SeptState.NL_MAPPED) {
+        // PROMOTE may have discarded this table, and if its page has been reused, the entry could lead anywhere.
+        if (level === Level.SIZE_2M && !leadsTo(above[aboveAt], table)) return this.walk(root, rootLevel);
+        above = words;
+        aboveAt = at | Word.MAPPING;
+        const next = (mapping >>> 4) as Frame;
+        // Mostly the GiB is the same, and the CPU need not wait for it to be looked up.
+        if ((next ^ table) >= Page.PER_GIB || memory.watched !== 0) words = memory.wordsOf(next);
+        table = next;
+        continue;
+      }
+      this.table = table;
+      this.offset = offset;
+      this.level = level;
+      this.words = words;
+      this.at = at;
+      this.mapping = mapping;
+      this.control = words[at];
+      return level === wantedLevel;
     }
   }
 
@@ -91,12 +115,13 @@ export class SeptEntry {
     this.offset = 2 * index;
     this.level = level;
     this.words = this.memory.wordsOf(table);
+    this.at = baseOf(table) | this.offset;
     return this;
   }
 
   read(): void {
     this.seam.listener?.reach(Access.READ, this.table, this.offset);
-    const at = baseOf(this.table) + this.offset;
+    const { at } = this;
     this.mapping = this.words[at + Word.MAPPING];
     this.control = this.words[at + Word.CONTROL];
   }
@@ -110,7 +135,7 @@ export class SeptEntry {
   }
 
   is(states: SeptStates | number): boolean {
-    return isIn(this.state, states);
+    return ((states >> (this.mapping & 0xf)) & 1) !== 0;
   }
 
   /** The page or table that the entry points to. */
@@ -204,14 +229,14 @@ export class SeptEntry {
   /** Writes the alias bits alone, so a host-priority flag survives. */
   storeAliases(): void {
     this.seam.listener?.reach(Access.WRITE, this.table, this.offset);
-    const at = baseOf(this.table) + this.offset + Word.CONTROL;
+    const at = this.at + Word.CONTROL;
     Atomics.xor(this.words, at, (this.words[at] ^ this.control) & Control.ALIASES);
   }
 
   /** Writes the whole copy, and so erases a host-priority flag that was set after `read`. */
   store(): void {
     this.seam.listener?.reach(Access.WRITE, this.table, this.offset);
-    const at = baseOf(this.table) + this.offset;
+    const { at } = this;
     // An entry that opens a way must not be seen before what it leads to. Any other needs only the fence below.
     if (this.is(OPEN)) Atomics.store(this.words, at + Word.MAPPING, this.mapping);
     else this.words[at + Word.MAPPING] = this.mapping;

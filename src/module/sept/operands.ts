@@ -17,7 +17,8 @@ export function lockTdForGpa(call: Call, mode: Mode, tdrFlags = 0): Td | null {
   const { regs } = call;
   call.entry.aim(regs.lo(Reg.RCX), regs.hi(Reg.RCX), 0);
   const td = lockTd(call, Reg.RDX, mode, tdrFlags);
-  regs.clearRange(Reg.RCX, Reg.RDX);
+  regs.clear(Reg.RCX);
+  regs.clear(Reg.RDX);
   return td;
 }
 

@@ -4,7 +4,8 @@ import { Access, type Seam } from "../../checkpoint/checkpoint.js";
 import type { Machine } from "../../hw/machine.js";
 import { baseOf } from "../../hw/memory.js";
 import type { HeldLocks } from "../../locks/held-locks.js";
-import { ACQUIRED, LockBit } from "../../locks/lock-word.js";
+import type { Lock } from "../../locks/lock.js";
+import { Attempt, LockBit } from "../../locks/lock-word.js";
 import { SeamPage, seamFrame } from "../state/globals.js";
 import type { Td } from "../state/td.js";
 import { SeptEntry } from "./entry.js";
@@ -33,7 +34,7 @@ export class TableGuard {
   }
 
   /** Like `HeldLocks.acquire`, for the entry at which a walk ended. */
-  acquire(td: Td, entry: SeptEntry): number {
+  acquire(td: Td, entry: SeptEntry, lock: Lock): number {
     const { table, offset } = entry;
     const { listener } = this.seam;
     const visitors = this.machine.memory.peek(VISITORS);
@@ -44,13 +45,12 @@ export class TableGuard {
     // A word with no holder, as the page no longer tells who had it.
     let word: number = LockBit.HOST_PRIORITY;
     try {
-      if (this.isLinked(td, entry))
-        word = this.locks.acquire(LockKind.SEPT_ENTRY, Mode.EXCLUSIVE, table, offset, td.frame);
+      if (this.isLinked(td, entry)) word = this.locks.acquire(lock, Mode.EXCLUSIVE);
     } finally {
       Atomics.sub(visitors, counterOf(table), 1);
       this.seam.listener = listener;
     }
-    if (word === ACQUIRED) listener?.acquired?.(LockKind.SEPT_ENTRY, Mode.EXCLUSIVE, table, offset, td.frame);
+    if (word === Attempt.ACQUIRED) listener?.acquired?.(LockKind.SEPT_ENTRY, Mode.EXCLUSIVE, table, offset, td.frame);
     return word;
   }
 

@@ -77,6 +77,12 @@ export class Globals {
     return this.state === SysState.INIT_DONE && this.get(GlobalWord.INITIALIZED_LPS) === this.lps;
   }
 
+  /** Whether the module is in one of these states, and has not halted. */
+  admits(states: number): boolean {
+    const state = this.state;
+    return ((states >> state) & 1) !== 0 && this.words[GlobalWord.HALTED] === 0;
+  }
+
   get halted(): boolean {
     return this.words[GlobalWord.HALTED] !== 0;
   }

@@ -4,6 +4,7 @@ import { PageType } from "../../abi/states.js";
 import { LIMITS } from "../../hw/config.js";
 import type { Machine } from "../../hw/machine.js";
 import { baseOf, type Memory } from "../../hw/memory.js";
+import { Lock } from "../../locks/lock.js";
 import { SeamPage, seamFrame } from "./globals.js";
 
 const enum Word {
@@ -109,11 +110,10 @@ export class PamtEntry {
   /** The first frame of the page that it describes. */
   page: Frame = NO_FRAME;
   level: Level = Level.SIZE_4K;
-  /** Where the entry is. Its lock is its first word. */
-  frame: Frame = NO_FRAME;
-  offset = 0;
-  private words: Int32Array = new Int32Array(0);
-  private at = 0;
+  /** The entry's first word. */
+  readonly lock: Lock = new Lock();
+  /** The LP's views form a ring. */
+  next: PamtEntry = this;
   private readonly memory: Memory;
 
   constructor(private readonly pamt: Pamt) {
@@ -122,17 +122,30 @@ export class PamtEntry {
 
   /** `page` may be anywhere in a large page. */
   bind(page: Frame, level: Level): this {
-    this.page = (page & -pagesAt(level)) as Frame;
-    this.level = level;
-    this.frame = this.pamt.entryFrame(page, level);
-    this.offset = this.pamt.entryOffset(page, level);
-    this.words = this.memory.wordsOf(this.frame);
-    this.at = baseOf(this.frame) + this.offset;
+    const first = (page & (-1 << (9 * level))) as Frame;
+    if (first !== this.page || level !== this.level || this.memory.watched !== 0) this.find(first, level);
     return this;
   }
 
-  get lockKind(): LockKind {
-    return LockKind.PAMT_4K + this.level;
+  private find(page: Frame, level: Level): void {
+    const frame = this.pamt.entryFrame(page, level);
+    this.lock.point(
+      LockKind.PAMT_4K + level,
+      this.memory.wordsOf(frame),
+      frame,
+      this.pamt.entryOffset(page, level),
+      page,
+    );
+    this.page = page;
+    this.level = level;
+  }
+
+  private get words(): Int32Array {
+    return this.lock.words;
+  }
+
+  private get at(): number {
+    return this.lock.at;
   }
 
   get lockWord(): number {

@@ -25,6 +25,7 @@ export abstract class Structure {
   abstract pageFrame(page: number): Frame;
 
   bind(frame: Frame): this {
+    if (frame === this.frame && this.memory.watched === 0) return this;
     this.frame = frame;
     this.words = this.memory.wordsOf(frame);
     this.base = baseOf(frame);

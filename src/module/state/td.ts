@@ -1,17 +1,20 @@
 import { type Frame, NO_FRAME, Page } from "../../abi/addresses.js";
 import { LockKind } from "../../abi/locks.js";
 import { Operand } from "../../abi/operands.js";
-import type { Lifecycle, OpState } from "../../abi/states.js";
+import { Lifecycle, type OpState } from "../../abi/states.js";
 import { type Attribute, type ConfigFlag, type TdControl, TdLimit } from "../../abi/td-config.js";
 import { Access } from "../../checkpoint/checkpoint.js";
 import type { Machine } from "../../hw/machine.js";
 import { baseOf } from "../../hw/memory.js";
 import { Epoch } from "../../locks/epoch.js";
+import { Lock } from "../../locks/lock.js";
 import { type Slot, TdField, TdSlot } from "./layout.js";
 import { Structure } from "./structure.js";
 
 /** One of the locks in a TD's first TDCS page. */
 export interface TdLock {
+  /** Its place in `Td.locks`. */
+  readonly index: number;
   readonly kind: LockKind;
   readonly offset: number;
   /** What TDX_OPERAND_BUSY carries. */
@@ -19,16 +22,23 @@ export interface TdLock {
 }
 
 const inTdcs = (slot: Slot): number => slot.at - Page.WORDS;
-const tdLock = (kind: LockKind, slot: Slot, operand: Operand): TdLock => ({ kind, offset: inTdcs(slot), operand });
+const tdLock = (index: number, kind: LockKind, slot: Slot, operand: Operand): TdLock => ({
+  index,
+  kind,
+  offset: inTdcs(slot),
+  operand,
+});
 
 export const TD_LOCKS = {
-  OP_STATE: tdLock(LockKind.OP_STATE, TdSlot.OP_STATE_LOCK, Operand.OP_STATE),
-  SEPT_TREE: tdLock(LockKind.SEPT_TREE, TdSlot.SEPT_TREE_LOCK, Operand.SEPT_TREE),
-  EPOCH: tdLock(LockKind.EPOCH, TdSlot.EPOCH_LOCK, Operand.TD_EPOCH),
-  RTMR: tdLock(LockKind.RTMR, TdSlot.RTMR_LOCK, Operand.RTMR),
-  SERVTD: tdLock(LockKind.SERVTD, TdSlot.SERVTD_LOCK, Operand.SERVTD_BINDINGS),
-  MIG: tdLock(LockKind.MIG, TdSlot.MIG_LOCK, Operand.MIG),
+  OP_STATE: tdLock(0, LockKind.OP_STATE, TdSlot.OP_STATE_LOCK, Operand.OP_STATE),
+  SEPT_TREE: tdLock(1, LockKind.SEPT_TREE, TdSlot.SEPT_TREE_LOCK, Operand.SEPT_TREE),
+  EPOCH: tdLock(2, LockKind.EPOCH, TdSlot.EPOCH_LOCK, Operand.TD_EPOCH),
+  RTMR: tdLock(3, LockKind.RTMR, TdSlot.RTMR_LOCK, Operand.RTMR),
+  SERVTD: tdLock(4, LockKind.SERVTD, TdSlot.SERVTD_LOCK, Operand.SERVTD_BINDINGS),
+  MIG: tdLock(5, LockKind.MIG, TdSlot.MIG_LOCK, Operand.MIG),
 } as const;
+
+const ALL_LOCKS: readonly TdLock[] = Object.values(TD_LOCKS);
 
 // The hot fields' offsets are constants of this file, which the compiler folds into the getters.
 const FATAL = TdField.FATAL.at;
@@ -51,6 +61,9 @@ export class Td extends Structure {
   readonly epoch: Epoch;
   /** The first TDCS page, where the locks are. */
   tdcsFrame: Frame = NO_FRAME;
+  readonly locks: readonly Lock[] = ALL_LOCKS.map(() => new Lock());
+  /** The TDR for which `tdcsFrame` was found. */
+  private tdcsOwner: Frame = NO_FRAME;
   private tdcs: Int32Array = new Int32Array(0);
   private tdcsBase = 0;
 
@@ -65,11 +78,26 @@ export class Td extends Structure {
 
   bindTdcs(): this {
     const frame = this.frameAt(TDCX_PA);
-    this.tdcsFrame = frame;
-    this.tdcs = this.memory.wordsOf(frame);
-    this.tdcsBase = baseOf(frame);
-    this.epoch.bind(this.tdcs, frame);
+    if (frame !== this.tdcsFrame || this.frame !== this.tdcsOwner || this.memory.watched !== 0) this.findTdcs(frame);
     return this;
+  }
+
+  /** Whether `checkTd` would get as far as the OP_STATE lock, with the TDCS at `tdcsFrame` as this view has it. */
+  isAliveWith(tdcsFrame: Frame): boolean {
+    const { words, base } = this;
+    if (words[base | FATAL] !== 0 || words[base | LIFECYCLE] !== Lifecycle.KEYS_CONFIGURED) return false;
+    if (words[base | NUM_TDCX] < TdLimit.TDCS_PAGES || this.frameAt(TDCX_PA) !== tdcsFrame) return false;
+    return tdcsFrame === this.tdcsFrame && this.frame === this.tdcsOwner;
+  }
+
+  private findTdcs(frame: Frame): void {
+    const words = this.memory.wordsOf(frame);
+    this.tdcsFrame = frame;
+    this.tdcsOwner = this.frame;
+    this.tdcs = words;
+    this.tdcsBase = baseOf(frame);
+    this.epoch.bind(words, frame);
+    for (const { index, kind, offset } of ALL_LOCKS) this.locks[index].point(kind, words, frame, offset, this.frame);
   }
 
   /** An exit on another LP may set it at any time. */

@@ -6,6 +6,8 @@ import { Handoff } from "./handoff.js";
 
 /** Loads a fresh instance of the module, as a TD-preserving update does. Memory and the handoff data stay. */
 export function reloadModule(machine: Machine): void {
+  // The next module may put its PAMTs elsewhere.
+  machine.memory.watchForGood();
   // A module that was configured afresh has made whatever an earlier one left untrue.
   const { state } = new Globals(machine);
   if (state === SysState.CONFIG_DONE || state === SysState.READY) new Handoff(machine.memory).invalidate();
