@@ -32,6 +32,8 @@ export function isPriorityTimeout({ outcome, regs }: Call): boolean {
 /** The status that the caller gets, now or when its VCPU runs again. Null if the call is left without one. */
 export function statusOf(call: Call): Status | null {
   if (call.outcome === Outcome.RETURNED) return call.status;
+  // No observer hears of the exit to L1 that gives TDG.VP.ENTER its status, so reaching L2 counts as success.
+  if (call.outcome === Outcome.ENTERED && call.leaf.guest) return Status.SUCCESS;
   if (call.outcome !== Outcome.EXIT) return null;
   const exitStatus = call.regs.hi(Reg.RAX);
   if (!call.leaf.guest) return exitStatus;
