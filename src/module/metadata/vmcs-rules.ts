@@ -1,6 +1,7 @@
 import { NULL_PA } from "../../abi/addresses.js";
 import { Feature } from "../../abi/features.js";
 import { Accessor } from "../../abi/metadata/field.js";
+import { Debugctl } from "../../abi/msrs.js";
 import { Status } from "../../abi/statuses.js";
 import { Cr4, VmControls } from "../../abi/vmx.js";
 import { judgeCr0, judgeCr4, judgeDebugctl, Verdict } from "../cpu/control-registers.js";
@@ -43,6 +44,18 @@ function shadowedIn(shadow: Slot, vm: number): Rule {
   };
 }
 
+/** Only a debug host may turn on branch trace messages. L1 cannot change ENABLE_UNCORE_PMI, nor see it. */
+const IA32_DEBUGCTL: Rule = {
+  objection({ td, scope }, value) {
+    const verdict = judgeDebugctl(td, value);
+    return verdict === Verdict.UNSUPPORTED && scope.accessor === Accessor.DEBUG_HOST ? null : unlessValid(verdict);
+  },
+  write(element, value) {
+    const kept = element.scope.accessor === Accessor.GUEST ? Debugctl.UNCORE_PMI : 0n;
+    return element.store((value & ~kept) | (element.load() & kept));
+  },
+};
+
 function commonRules(vm: number): Rules<typeof L1> {
   return {
     SHARED_EPTP: shadowedIn(VcpuField.SHADOW_SHARED_EPTP, vm),
@@ -51,7 +64,7 @@ function commonRules(vm: number): Rules<typeof L1> {
       ...shadowedIn(VcpuField.SHADOW_PROCBASED_EXEC_CTLS2, vm),
       objection: secondaryControls,
     },
-    IA32_DEBUGCTL: { objection: debugctl },
+    IA32_DEBUGCTL,
     GUEST_CR0: { objection: (_, value) => unlessValid(judgeCr0(value, vm > 0)) },
     GUEST_CR3: { objection: privateGpa },
     GUEST_CR4: { objection: cr4InVmcs },
@@ -63,15 +76,9 @@ function unlessValid(verdict: Verdict): string | null {
   return verdict === Verdict.INVALID ? "the TD's CPU has no such setting" : "TDX does not support that setting";
 }
 
-/** The VMCS has VMXE set where the guest sees it clear. */
+/** VMXE stays set in the VMCS, so a writer may give it as it reads there or as the guest sees it. */
 function cr4InVmcs({ td }: Element, value: bigint): string | null {
-  return unlessValid(judgeCr4(td, value ^ Cr4.VMXE));
-}
-
-/** A debug host may turn on branch trace messages. */
-function debugctl({ td, scope }: Element, value: bigint): string | null {
-  const verdict = judgeDebugctl(td, value);
-  return verdict === Verdict.UNSUPPORTED && scope.accessor === Accessor.DEBUG_HOST ? null : unlessValid(verdict);
+  return unlessValid(judgeCr4(td, value & ~Cr4.VMXE));
 }
 
 /** L1 may change an L2 VM's controls only as far as a virtual capability MSR says. */

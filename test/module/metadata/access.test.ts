@@ -177,3 +177,33 @@ test("nothing that a debug host writes can make a guest's step throw", () => {
   fc.assert(property, { seed: 1, numRuns: 12 });
   expect(stepsMade).toBeGreaterThan(6 * steps.length);
 });
+
+test("a debug host may write CR4 as the guest would, or as it reads it", () => {
+  const driver = new Driver();
+  const { lp } = driver;
+  const [tdvpr] = driver.td({ attributes: DEBUG }).tdvprs;
+  const field = VmcsField[0].GUEST_CR4.id;
+  const write = (value: bigint) => [lp.call("TDH.VP.WR", { tdvpr, field, value, mask: ALL }).ok, lp.regs.r8];
+  expect([0x60n, 0x20e0n, 0x20n, 0x40n].map(write)).toEqual([
+    [true, 0x2040n],
+    [true, 0x2060n],
+    [false, 0n],
+    [true, 0x20e0n],
+  ]);
+});
+
+test("ENABLE_UNCORE_PMI of an L2 VM is the debug host's alone", () => {
+  const driver = new Driver();
+  const { lp } = driver;
+  const [tdvpr] = driver.td({ attributes: DEBUG, l2Vms: 1 }).tdvprs;
+  const write = { field: VmcsField[1].IA32_DEBUGCTL.id | L2_VMCS_1, mask: 0xffc7n };
+  const afterL1 = (byHost: bigint, byL1: bigint): bigint => {
+    lp.must("TDH.VP.WR", { ...write, tdvpr, value: byHost });
+    lp.must("TDH.VP.ENTER", { tdvpr });
+    lp.must("TDG.VP.WR", { ...write, value: byL1 });
+    lp.interrupt();
+    lp.must("TDH.VP.RD", { tdvpr, field: write.field });
+    return lp.regs.r8;
+  };
+  expect([afterL1(0n, 0x2002n), afterL1(0x2000n, 1n)]).toEqual([2n, 0x2001n]);
+});
