@@ -39,7 +39,7 @@ export const enum MsrAction {
 export type Trait =
   | ("PERFMON" | "PKS")
   | ("PT" | "CET" | "ULI" | "LBR")
-  | ("MONITOR" | "XTPR" | "TSX" | "WAITPKG" | "LA57" | "XFD" | ParavirtFeature)
+  | ("MONITOR" | "XTPR" | "TSX" | "WAITPKG" | "XFD" | ParavirtFeature)
   | ("ENUM_TOPOLOGY" | "REDUCE_VE")
   | "EVENT_FILTERS";
 

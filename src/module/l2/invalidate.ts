@@ -5,6 +5,7 @@ import { Status } from "../../abi/statuses.js";
 import type { Call } from "../call.js";
 import { mapGpa, Use } from "../guest/operands.js";
 import { Outcome } from "../outcome.js";
+import { readGlaListInfo, writeGlaListInfo } from "./gla-list-info.js";
 import { NO_VM, vmOperand } from "./vm-operand.js";
 
 // Both leaves act on the calling LP only.
@@ -23,15 +24,6 @@ export function invept(call: Call): Status {
 /** In RCX. */
 const LIST = 1;
 
-/** GLA_LIST_INFO, in the lower and the upper word of RDX. */
-const enum Info {
-  FIRST = 0x1ff,
-  RESERVED = 0xe00,
-  GPA_HI = 0xfffff,
-  /** With the two reserved bits above it. */
-  COUNT_SHIFT = 20,
-}
-
 /** TDG.VP.INVGLA: drops an L2 VM's translations of some linear addresses. A list is resumed through RDX. */
 export function invgla(call: Call): Status {
   const { regs } = call;
@@ -40,23 +32,19 @@ export function invgla(call: Call): Status {
   if (regs.lo(Reg.RCX) !== LIST)
     return flushEntry(call, vm, regs.get(Reg.RDX)) ? Status.SUCCESS : Status.GLA_NOT_CANONICAL;
 
-  const [lo, hi] = [regs.lo(Reg.RDX), regs.hi(Reg.RDX)];
-  const [gpaLo, gpaHi, first] = [lo & -Page.BYTES, hi & Info.GPA_HI, lo & Info.FIRST];
-  const end = first + (hi >>> Info.COUNT_SHIFT);
-  if ((lo & Info.RESERVED) !== 0 || end > Page.ENTRIES)
-    return call.invalid(Reg.RDX, "a reserved bit is set, or the list runs past its page");
-  if (!call.td.isPrivate(gpaHi)) return call.invalid(Reg.RDX, "the list is not at a private GPA");
-  const page = mapGpa(call, gpaLo, gpaHi, Use.READ);
+  const info = readGlaListInfo(regs);
+  if (!info) return call.invalid(Reg.RDX, "a reserved bit is set, or the list runs past its page");
+  if (!call.td.isPrivate(info.gpaHi)) return call.invalid(Reg.RDX, "the list is not at a private GPA");
+  const page = mapGpa(call, info.gpaLo, info.gpaHi, Use.READ);
   if (!page) return call.status;
 
   const list = new BigUint64Array(page.read(new Uint8Array(Page.BYTES)).buffer);
-  let next = first;
   let isInterrupted = false;
-  while (next < end && !isInterrupted) {
-    if (!flushEntry(call, vm, list[next++])) return Status.GLA_NOT_CANONICAL;
+  while (info.next < info.end && !isInterrupted) {
+    if (!flushEntry(call, vm, list[info.next++])) return Status.GLA_NOT_CANONICAL;
     isInterrupted = call.poll();
   }
-  regs.setWords(Reg.RDX, gpaLo | (next & Info.FIRST), gpaHi | ((end - next) << Info.COUNT_SHIFT));
+  writeGlaListInfo(regs, info);
   return isInterrupted ? call.divert(Outcome.INTERRUPTED) : Status.SUCCESS;
 }
 
