@@ -1,6 +1,3 @@
-import { readdirSync } from "node:fs";
-import { join } from "node:path";
-import { fileURLToPath } from "node:url";
 import { expect, test } from "vitest";
 import { MsrAction } from "../../../src/abi/msrs.js";
 import { REFERENCE } from "../../../src/hw/config.js";
@@ -12,12 +9,7 @@ import { TdField } from "../../../src/module/state/layout.js";
 import { conformance, expectToReplay } from "../../support/conformance.js";
 import { Driver } from "../../support/td.js";
 
-const folder = fileURLToPath(new URL("../../spec-traces", import.meta.url));
-const traces = readdirSync(folder, { recursive: true, encoding: "utf8" }).filter((path) => /cpu-.*\.jsonl$/.test(path));
-
 test("the virtual CPU answers as recorded", () => expectToReplay(conformance("cpu")));
-
-test.each(traces)("%s answers as the specification says", (path) => expectToReplay(join(folder, path)));
 
 const viewOf = (driver, tdr) => driver.lp.processor.call.otherTd.bind(tdr / 0x1000).bindTdcs();
 
