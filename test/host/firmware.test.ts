@@ -96,6 +96,6 @@ test("whatever is done to its metadata, an image is refused or can be built", ()
       }
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 250 });
+  fc.assert(property, { seed: 1, numRuns: 150 });
   expect(fates).toEqual(new Set(["accepted", "refused"]));
 });

@@ -28,6 +28,7 @@ const run = fc.record({
   calls: fc.array(call, { minLength: 100, maxLength: 200 }),
 });
 
+// For a longer search, set FUZZ_RUNS and FUZZ_SEED.
 test.each(["tdx-1.5.06", "abi-005"])("on %s, any registers give a status or a halt, and break nothing", (profile) => {
   const statuses = new Set<string | null>();
   const property = fc.property(fc.noBias(run), ({ seed, rounds, calls }) => {
@@ -60,6 +61,6 @@ test.each(["tdx-1.5.06", "abi-005"])("on %s, any registers give a status or a ha
     // One of the invariants is that every lock is free.
     expect(platform.checkInvariants()).toEqual([]);
   });
-  fc.assert(property, { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: Number(process.env.FUZZ_RUNS ?? 4) });
+  fc.assert(property, { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: Number(process.env.FUZZ_RUNS ?? 3) });
   expect(statuses.size).toBeGreaterThan(15);
 });

@@ -1,64 +1,63 @@
 import { describe, expect, test } from "vitest";
 import { LEAVES } from "../../src/abi/leaves.js";
-import { type StressRequest, type StressResult, stress } from "../../src/index.js";
+import { createPlatform, type StressRequest, type StressResult, stress } from "../../src/index.js";
+import { runBody, runCheck } from "../../src/runner/phases.js";
+import { planRun } from "../../src/runner/plan.js";
+import { RunContext } from "../../src/runner/run-context.js";
 
-async function runClean(request: StressRequest): Promise<StressResult> {
-  const result = await stress({ lps: 2, hangSeconds: 200, ...request });
-  expect(result.violations).toEqual([]);
-  return result;
-}
+describe.each(["tdx-1.5.06", "abi-005"])("on one LP and %s", (profile) => {
+  /** On this thread, which spares the start of workers. It lists the checks made and the figures that are not 0. */
+  async function remarksOf(name: string, rounds: number, request: Partial<StressRequest>): Promise<string[]> {
+    const { plan, scenario } = await planRun({ scenario: name, lps: 1, profile, ...request });
+    const platform = createPlatform(plan.platform);
+    let left = rounds;
+    const context = new RunContext(platform, plan, false, () => left-- > 0);
+    const state = scenario.setup?.(context);
+    runBody(scenario, platform.lp(0), state, context);
+    runCheck(scenario, state, context);
+    expect(platform.checkInvariants()).toEqual([]);
+    const { checks, figures } = context.remarks;
+    return [...checks, ...figures].filter(([, value]) => value !== 0).map(([remark]) => remark);
+  }
 
-const succeeded = ({ leaves }: StressResult): string[] =>
-  leaves.filter(({ statuses }) => statuses.TDX_SUCCESS).map(({ leaf }) => leaf);
+  test.each<[string, number, Partial<StressRequest>, string[]]>([
+    ["kvm", 40, { set: { vcpus: 3 } }, ["mrtd", "read-back", "zeros-after-accept", "shared-memory", "fresh-accept"]],
+    ["build", 0, {}, ["mrtd"]],
+    ["page-cycle", 1, {}, []],
+    ["resize", 12, {}, ["read-back", "zeros-after-accept"]],
+    ["churn", 40, { keyIds: 3 }, ["same-mrtd", "no-page-leaked", "times out of key ids"]],
+    ["partitioned", 8, {}, ["l2-permission"]],
+    ["migrate", 1, { set: { pages: 4, aborts: 0, "post-copy": 1 } }, ["migrations", "same-memory"]],
+    ["migrate", 1, { set: { pages: 4, aborts: 1 } }, ["aborts"]],
+    ["hibernate", 2, { set: { pages: 4 } }, ["hibernations", "same-memory", "same-measurements", "same-vcpu-state"]],
+  ])("%s runs clean for %i rounds with %j", async (name, rounds, request, remarks) => {
+    expect(await remarksOf(name, rounds, request)).toEqual(expect.arrayContaining(remarks));
+  });
+});
 
-// How far the threads get is up to the OS, so each workload is held only to what any run of that length must do.
+// How far each thread gets is up to the OS, so a workload is held only to what any run of that length must do.
 describe("on real threads", () => {
+  async function runClean(request: StressRequest): Promise<StressResult> {
+    const result = await stress({ lps: 2, hangSeconds: 200, ...request });
+    expect(result.violations).toEqual([]);
+    return result;
+  }
+
   test("kvm", async () => {
-    const { checks, mrtd } = await runClean({ scenario: "kvm", calls: 8000, set: { vcpus: 3 } });
-    expect(Object.keys(checks)).toEqual(expect.arrayContaining(["read-back", "zeros-after-accept", "shared-memory"]));
-    expect(mrtd).toMatch(/^[0-9a-f]{96}$/);
+    const { checks } = await runClean({ scenario: "kvm", calls: 5000 });
+    expect(checks["read-back"]).toBeGreaterThan(0);
   });
 
-  test("build", async () => {
-    expect((await runClean({ scenario: "build", lps: 1 })).mrtd).toMatch(/^[0-9a-f]{96}$/);
-  });
-
-  test("page-cycle", async () => {
-    const result = await runClean({ scenario: "page-cycle", calls: 2000, profile: "abi-005" });
-    expect(succeeded(result)).toContain("TDH.MEM.PAGE.REMOVE");
-    expect(result.busy).toEqual([]);
-  });
-
-  test("resize", async () => {
-    const result = await runClean({ scenario: "resize", calls: 6000, profile: "abi-005", set: { retry: "backoff" } });
-    expect(succeeded(result)).toContain("TDH.MEM.PAGE.DEMOTE");
-  });
-
-  test("churn", async () => {
-    const { figures } = await runClean({ scenario: "churn", calls: 5000, keyIds: 2 });
-    expect(figures["TDs created"]).toBeGreaterThan(1);
-  });
-
-  test("partitioned", async () => {
-    const { checks } = await runClean({ scenario: "partitioned", calls: 12_000, set: { retry: "spin" } });
-    expect(checks["l2-permission"]).toBeGreaterThan(0);
-  });
-
-  test("migrate", async () => {
-    const { figures, checks } = await runClean({ scenario: "migrate", calls: 600, set: { pages: 8, aborts: 0 } });
+  test("migrate compares every page after each migration", async () => {
+    const { figures, checks } = await runClean({ scenario: "migrate", calls: 500, set: { pages: 8, aborts: 0 } });
+    const firmwarePages = 3;
     expect(figures.migrations).toBeGreaterThan(0);
-    expect(checks["same-memory"]).toBe(Number(figures.migrations) * (2 * 8 + 3));
+    expect(checks["same-memory"]).toBe(Number(figures.migrations) * (2 * 8 + firmwarePages));
   });
 
-  test("hibernate", async () => {
-    const { figures, checks } = await runClean({ scenario: "hibernate", calls: 1000, set: { pages: 4 } });
-    expect(figures.hibernations).toBeGreaterThan(0);
-    expect(checks["same-memory"]).toBe(Number(figures.hibernations) * 2 * 4);
-  });
-
-  test("fuzz", async () => {
-    const result = await runClean({ scenario: "fuzz", calls: 25_000, profile: "abi-005" });
-    expect(result.leaves).toHaveLength(LEAVES.length);
-    expect(succeeded(result).length).toBeGreaterThan(55);
+  test("fuzz calls every leaf, and most with success", async () => {
+    const { leaves } = await runClean({ scenario: "fuzz", lps: 1, calls: 15_000, profile: "abi-005" });
+    expect(leaves).toHaveLength(LEAVES.length);
+    expect(leaves.filter(({ statuses }) => statuses.TDX_SUCCESS).length).toBeGreaterThanOrEqual(70);
   });
 });

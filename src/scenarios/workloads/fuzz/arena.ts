@@ -58,7 +58,7 @@ export class Plot {
   }
 
   get tdvprs(): number[] {
-    return this.smallPages.slice(0, VCPUS);
+    return Array.from({ length: VCPUS }, (_, vcpu) => this.tdvpr(vcpu));
   }
 
   /** All but the TDR. */

@@ -14,6 +14,8 @@ const HOST_LEAVES = LEAVES.map(({ name }) => name).filter((name) => !isGuestLeaf
 /** Called as often as the rest, it would leave no TD alive for them. */
 const LETHAL: LeafName = "TDH.MNG.VPFLUSHDONE";
 
+const ASSOCIATING: readonly LeafName[] = ["TDH.VP.ENTER", "TDH.VP.RD", "TDH.VP.WR"];
+
 /** What may follow once a range is blocked and tracked. */
 const AFTER_BLOCK: readonly LeafName[] = [
   "TDH.MEM.PAGE.REMOVE",
@@ -48,6 +50,10 @@ function singleCall(caller: Caller, plot: Plot, mutations: number): void {
   if (leaf === LETHAL && random.chance(0.97)) return;
   caller.once(leaf, plot, mutations);
   leaveGuest(caller);
+  // A VCPU that is left with this LP costs the next one an IPI to all.
+  if (ASSOCIATING.includes(leaf) && random.chance(0.9)) {
+    for (const tdvpr of plot.tdvprs) caller.insist("TDH.VP.FLUSH", plot, { tdvpr });
+  }
 }
 
 function visitGuest(caller: Caller, plot: Plot, mutations: number): void {

@@ -18,7 +18,8 @@ function everyLp({ platform }: Lp): number[] {
 
 /** Only the VCPU's own LP can flush it, and nobody has kept track of which that is. */
 export function flushEverywhere(lp: Lp, tdvpr: number): void {
-  if (!lp.seamcall(TDH.VP_FLUSH, tdvpr).ok) lp.ipi(everyLp(lp), CALL, TDH.VP_FLUSH, tdvpr);
+  const { status, busy } = lp.seamcall(TDH.VP_FLUSH, tdvpr);
+  if (busy || status === "TDX_VCPU_NOT_ASSOCIATED") lp.ipi(everyLp(lp), CALL, TDH.VP_FLUSH, tdvpr);
 }
 
 /** As far as a TD that is to be imported goes. */
