@@ -11,7 +11,7 @@ const INSIDE = 3;
 const STARVED = 4;
 const WRITER = 1 << 16;
 /** Wins and losses after which a fight ends. A broken lock shows within the first few hundred. */
-const ENOUGH = { sound: 3000, broken: 1_000_000 };
+const ENOUGH = { sound: 3000, broken: 20_000 };
 
 /** A lost update can also leave the word locked for ever. Every thread then loses this often in a row. */
 const STARVING = 1000;

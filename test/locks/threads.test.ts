@@ -1,6 +1,6 @@
 import { afterAll, describe, expect, test } from "vitest";
 import { baseOf } from "../../src/hw/memory.js";
-import { isHeld } from "../../src/locks/lock-word.js";
+import { LockBit } from "../../src/locks/lock-word.js";
 import { PamtEntry } from "../../src/module/state/pamt.js";
 import { Pool } from "../../src/runner/pool.js";
 import { Driver } from "../support/td.js";
@@ -32,7 +32,7 @@ async function fight({ kind, modes, guests }, broken) {
     kind === "PAMT_WALK"
       ? [0, 1, 2].map((level) => new PamtEntry(processors.get(0).call.pamt).bind(FRAME, level).lockWord)
       : [machine.memory.peek(FRAME)[baseOf(FRAME)]];
-  return { breaches: witness[0], leftLocked: words.some((word) => isHeld(word, kind === "SEPT_ENTRY")) };
+  return { breaches: witness[0], leftLocked: words.some((word) => (word & ~LockBit.HOST_PRIORITY) !== 0) };
 }
 
 describe.each(LOCKS)("the $name on real threads", (lock) => {
