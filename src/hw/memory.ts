@@ -154,7 +154,9 @@ export class Memory {
   }
 
   markWritten(frame: Frame): void {
-    if ((this.tags[frame] & Tag.WRITTEN) === 0) Atomics.or(this.tags, frame, Tag.WRITTEN);
+    if ((this.tags[frame] & Tag.WRITTEN) !== 0) return;
+    this.journal?.touch(frame);
+    Atomics.or(this.tags, frame, Tag.WRITTEN);
   }
 
   /** Gives private pages back to the host, which sees them as zeros. */

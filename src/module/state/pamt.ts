@@ -82,7 +82,7 @@ export class Pamt {
 
   /** Forgets which regions were used, for a module that is configured afresh. */
   reset(): void {
-    for (const page of this.usedRegions()) this.regionsUsed[page >> 9] = 0;
+    for (const page of this.usedRegions()) this.setUsed(page, false);
   }
 
   /** Marks `count` entries of one page of a 4 KiB table, from its entry `first`, as reserved. */
@@ -101,7 +101,13 @@ export class Pamt {
     for (const level of [Level.SIZE_4K, Level.SIZE_2M, Level.SIZE_1G])
       memory.markWritten(this.entryFrame(first, level));
     memory.markWritten(this.entryFrame(frameAfter(first, Page.ENTRIES - 1), Level.SIZE_4K));
-    this.regionsUsed[page >> 9] = 1;
+    this.setUsed(page, true);
+  }
+
+  /** The view is a lasting one, so the journal has to be told. */
+  private setUsed(page: Frame, used: boolean): void {
+    this.machine.memory.peek(seamFrame(SeamPage.REGIONS_USED + Math.floor((page >> 9) / Page.BYTES)));
+    this.regionsUsed[page >> 9] = Number(used);
   }
 }
 
