@@ -53,7 +53,7 @@ function resultOf(mission: SearchMission, { scene, report, finding }: Followed):
     steps,
     seconds,
     ...coverage,
-    ...(origin.litmus && { outcomes: outcomesOf(report) }),
+    ...(origin.litmus && { outcomes: outcomesOf(report), serialKnown: report.serialKnown }),
     ...(finding && take && { finding, schedule: scheduleOf(origin, lps, take) }),
   };
 }

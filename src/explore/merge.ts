@@ -34,6 +34,7 @@ export function mergeExploreResults(results: readonly ExploreResult[]): ExploreR
     seconds: total("seconds"),
     finished: results.every(({ finished }) => finished),
     bounds: [...new Set(results.flatMap(({ bounds }) => bounds))],
+    ...(first.outcomes && { serialKnown: results.some(({ serialKnown }) => serialKnown) }),
     ...(first.outcomes && { outcomes: mergeOutcomes(results.flatMap(({ outcomes }) => outcomes ?? [])) }),
   };
   return { ...merged, verdict: verdictOf(merged) };

@@ -1,15 +1,15 @@
-import { availableParallelism } from "node:os";
+import type { Finding } from "../abi/errors.js";
 import { Analysis, type SharedAnalysis } from "../analysis/analysis.js";
-import { addCounts } from "../analysis/distribution.js";
 import { inspect } from "../analysis/inspect.js";
 import { describeScene } from "../analysis/inspect-text.js";
 import { checkInvariants } from "../analysis/invariants/index.js";
+import type { Platform } from "../api/platform.js";
 import { checkRequest, DEFAULT_SECONDS, type StressRequest } from "../stress/request.js";
-import type { StressResult } from "../stress/result.js";
+import { headerOf, type StressResult } from "../stress/result.js";
 import { describeLps } from "../stress/stage.js";
 import { withCrew } from "./crew.js";
-import { type Performance, perform } from "./performance.js";
-import { type ScenarioScene, setScenarioScene } from "./scenario-scene.js";
+import { perform } from "./performance.js";
+import { setScenarioScene } from "./scenario-scene.js";
 import { scheduleOf, scheduleText } from "./schedule-file.js";
 import type { Take } from "./thread/cast.js";
 
@@ -17,7 +17,7 @@ import type { Take } from "./thread/cast.js";
  * A stress run that can be run again: one thread runs at a time, on the virtual clock, in an order that the threads race
  * for. `schedule` is that order, as the contents of `file`.
  */
-export function record(request: StressRequest, file = "."): Promise<{ result: StressResult; schedule: string }> {
+export function record(request: StressRequest, file: string): Promise<{ result: StressResult; schedule: string }> {
   const run = checkRequest(request);
   return withCrew(async (crew) => {
     const scene = await setScenarioScene(crew, run, request, { timeline: request.timeline });
@@ -33,42 +33,35 @@ export function record(request: StressRequest, file = "."): Promise<{ result: St
       onProgress: ({ seconds }) => request.onProgress?.({ seconds, calls: analysis.calls - setupCalls }),
     });
     const timeline = analysis.timeline(started, performance.finding === null);
-    const result = {
-      ...resultOf(scene, performance),
+    const { report, replies } = performance;
+    const remarks = [scene.remarks, ...replies.map((reply) => reply.remarks)].filter((each) => each !== null);
+    const result: StressResult = {
+      ...headerOf(scene.plan, remarks),
+      chaos: false,
+      threads: replies.map(({ threadId }) => threadId),
+      seconds: report.seconds,
       bodyCalls: analysis.calls - setupCalls,
       interrupted: signal?.aborted ?? false,
+      ...verdictOf(scene.platform, performance.finding),
       ...analysis.statistics(),
       ...(timeline && { timeline }),
     };
-    const schedule = scheduleOf(scene.origin, scene.lps, performance.report.take as Take);
-    return { result, schedule: scheduleText(schedule, file) };
+    return { result, schedule: scheduleText(scheduleOf(scene.origin, scene.lps, report.take as Take), file) };
   });
 }
 
-type Header = Omit<StressResult, keyof ReturnType<Analysis["statistics"]> | "bodyCalls" | "interrupted">;
+type Verdict = Pick<StressResult, "violations" | "lpStates" | "inspection" | "invariants">;
 
-function resultOf(
-  { plan, platform, remarks: ofSetup }: ScenarioScene,
-  { report, finding, replies }: Performance,
-): Header {
-  const remarks = [ofSetup, ...replies.map((reply) => reply.remarks)].filter((each) => each !== null);
-  const { mrtd, ...figures } = Object.fromEntries(remarks.flatMap((each) => [...each.figures]));
-  return {
-    scenario: plan.name,
-    seed: plan.platform.seed,
-    lps: plan.platform.lps,
-    profile: plan.platform.profile,
-    options: plan.options,
-    chaos: false,
-    threads: replies.map(({ threadId }) => threadId),
-    cores: availableParallelism(),
-    seconds: report.seconds,
-    violations: finding === null ? [] : [{ kind: finding.kind, message: finding.message }],
-    lpStates: finding === null ? [] : describeLps(platform),
-    inspection: finding === null ? [] : describeScene(inspect(platform.machine), [finding.message]),
-    checks: addCounts(remarks.map((each) => Object.fromEntries(each.checks))),
-    invariants: finding === null ? { ...checkInvariants(platform.machine).checked } : null,
-    figures,
-    ...(mrtd === undefined ? {} : { mrtd: String(mrtd) }),
-  };
+function verdictOf(platform: Platform, finding: Finding | null): Verdict {
+  if (finding === null) {
+    return {
+      violations: [],
+      lpStates: [],
+      inspection: [],
+      invariants: { ...checkInvariants(platform.machine).checked },
+    };
+  }
+  const { kind, message } = finding;
+  const inspection = describeScene(inspect(platform.machine), [message]);
+  return { violations: [{ kind, message }], lpStates: describeLps(platform), inspection, invariants: null };
 }

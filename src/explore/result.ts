@@ -52,6 +52,8 @@ export const exploreResultSchema = z.object({
   /** What kept an exhaustive search from some schedules. */
   bounds: z.array(z.enum(["preemptions", "interrupts", "retries", "long-loop"])),
   outcomes: z.array(z.object({ results: z.array(z.array(z.string())), count, serial: z.boolean() })).optional(),
+  /** False if the serial orders were too many to try, so that an outcome may be serial though it is not marked so. */
+  serialKnown: z.boolean().optional(),
   finding: findingSchema.optional(),
   /** The schedule of the finding, as `--save` writes it. */
   schedule: savedScheduleSchema.optional(),
@@ -63,6 +65,7 @@ export const exploreResultSchema = z.object({
 export type Moment = z.output<typeof momentSchema>;
 export type ShownFinding = z.output<typeof findingSchema>;
 export type ExploreResult = z.output<typeof exploreResultSchema>;
+export type Bound = ExploreResult["bounds"][number];
 export type LitmusOutcome = NonNullable<ExploreResult["outcomes"]>[number];
 
 /** That a stuck retry loop yields is what makes a schedule fair, so it takes nothing from an exhaustive search. */

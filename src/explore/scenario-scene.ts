@@ -45,7 +45,7 @@ export async function setScenarioScene(
   const reply = await crew.unlessHung(
     crew.member(0).run<SetupJob, SetupReply>(SETUP_JOB, job),
     hangSeconds,
-    () => pulse[0],
+    () => pulse[0] || Number.NaN,
   );
   const scene = { platform, lps, plan, analysis, origin: originOf(request, plan) };
   if (reply !== null) {

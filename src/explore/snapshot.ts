@@ -17,6 +17,14 @@ const enum Word {
   COUNT = 16,
 }
 
+/** A page and its copy. */
+interface Views {
+  readonly page: Int32Array;
+  readonly copy: Int32Array;
+  readonly pageBytes: Uint8Array;
+  readonly copyBytes: Uint8Array;
+}
+
 export function allocateSnapshot({ memory }: Machine): SnapshotBuffers {
   return {
     index: sparseBuffer(4 * (Word.COUNT + 4 * MAX_PAGES + memory.tags.length)),
@@ -37,7 +45,7 @@ export class Snapshot implements Journal {
   private readonly used: Int32Array;
   /** By page: its slot, plus 1. */
   private readonly slots: Int32Array;
-  private readonly views: { readonly page: Int32Array; readonly copy: Int32Array }[] = [];
+  private readonly views: Views[] = [];
 
   constructor(
     private readonly machine: Machine,
@@ -87,8 +95,11 @@ export class Snapshot implements Journal {
       const slot = this.used[i];
       const frame = this.frames[slot];
       if (frame >= board && frame < board + ignored) continue;
-      const { page, copy } = this.viewsOf(slot);
-      for (let at = 0; at < Page.WORDS; at++) if (page[at] !== copy[at]) add((frame << 11) + at, page[at]);
+      const { page, copy, pageBytes, copyBytes } = this.viewsOf(slot);
+      // Most pages were only read, which a native comparison shows far sooner.
+      for (let at = Buffer.compare(pageBytes, copyBytes) === 0 ? Page.WORDS : 0; at < Page.WORDS; at++) {
+        if (page[at] !== copy[at]) add((frame << 11) + at, page[at]);
+      }
       const tag = this.machine.memory.tags[frame];
       if (tag !== this.savedTags[slot]) add((frame << 11) + Page.WORDS, tag);
     }
@@ -111,12 +122,15 @@ export class Snapshot implements Journal {
     return slot;
   }
 
-  private viewsOf(slot: number): Snapshot["views"][number] {
+  private viewsOf(slot: number): Views {
+    if (this.views[slot] !== undefined) return this.views[slot];
     const frame = this.frames[slot] as Frame;
     const chunk = this.machine.memory.buffers.chunks[Math.floor(frame / Page.PER_GIB)];
-    this.views[slot] ??= {
+    this.views[slot] = {
       page: new Int32Array(chunk, 4 * baseOf(frame), Page.WORDS),
       copy: new Int32Array(this.buffers.copies, slot * Page.BYTES, Page.WORDS),
+      pageBytes: new Uint8Array(chunk, 4 * baseOf(frame), Page.BYTES),
+      copyBytes: new Uint8Array(this.buffers.copies, slot * Page.BYTES, Page.BYTES),
     };
     return this.views[slot];
   }

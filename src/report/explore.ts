@@ -22,7 +22,9 @@ export function renderExplore(result: ExploreResult): string {
   const verdict = (finding === undefined ? green : red)(result.verdict);
   return [
     `${bold(plain(result.scenario))}: ${describeSearch(result)}`,
-    ...(outcomes === undefined || outcomes.length === 0 ? [] : ["", ...outcomeTable(outcomes)]),
+    ...(outcomes === undefined || outcomes.length === 0
+      ? []
+      : ["", ...outcomeTable(outcomes, result.serialKnown !== false)]),
     ...(finding === undefined ? [] : ["", ...renderFinding(finding)]),
     "",
     `${verdict}: ${describeCoverage(result)}`,
@@ -78,7 +80,7 @@ export function describeResults(results: readonly string[]): string {
   return results.map((text) => text.replace(/0x[\da-f]{1,16}$/, (rax) => describeRax(BigInt(rax)))).join(", ");
 }
 
-function outcomeTable(outcomes: readonly LitmusOutcome[]): string[] {
+function outcomeTable(outcomes: readonly LitmusOutcome[], serialKnown: boolean): string[] {
   const threads = outcomes[0].results.map((_, i) => `thread ${i + 1}`);
   const rows = outcomes.map(({ results, count: times, serial }) => [
     count(times),
@@ -88,7 +90,7 @@ function outcomeTable(outcomes: readonly LitmusOutcome[]): string[] {
   const racy = outcomes.filter(({ serial }) => !serial).length;
   return [
     ...table(`rl${"l".repeat(threads.length)}`, [["schedules", "", ...threads].map(dim), ...rows]),
-    `${plural(outcomes.length, "outcome")}${racy === 0 ? ", all serial" : `; no serial order gives the ${racy} marked *`}`,
+    `${plural(outcomes.length, "outcome")}${racy === 0 ? ", all serial" : `; no serial order${serialKnown ? "" : " of those tried"} gives the ${racy} marked *`}`,
   ];
 }
 

@@ -3,9 +3,10 @@ import type { Conductor } from "../engine/conductor.js";
 import { Restraint } from "../engine/fairness.js";
 import type { Settings } from "../engine/stage.js";
 import { MAX_DETAILED_STEPS, StepFlag } from "../engine/step-log.js";
+import type { Bound } from "../result.js";
 import { lowestOf, type Prefix } from "./prefix.js";
 import { commute, contendedSteps, type Footprint, findRaces, footprintOf, type Move } from "./races.js";
-import { notDeterministic, type Search, type Shard } from "./search.js";
+import { notDeterministic, playChecked, type Search, type Shard } from "./search.js";
 
 /** Sets of actors are bit masks. */
 const MAX_ACTORS = 30;
@@ -13,9 +14,6 @@ const MAX_ACTORS = 30;
 export const MAX_INTERRUPTS = 32;
 /** Every shard runs the schedules that branch off the first this many times or less. What lies beyond is dealt out. */
 const COMMON_BRANCHINGS = 2;
-
-/** What kept a search from some schedules. */
-export type Bound = "preemptions" | "interrupts" | "retries" | "long-loop";
 
 export interface ExhaustiveOptions extends Settings {
   readonly shard: Shard;
@@ -56,6 +54,7 @@ export class Exhaustive implements Search {
   readonly bounds = new Set<Bound>();
   private readonly path: Node[] = [];
   private readonly actors: number;
+  private played = 0;
   private dealt = 0;
 
   constructor(
@@ -77,7 +76,7 @@ export class Exhaustive implements Search {
     const { steps, fairness } = conductor.stage;
     const fork = path.length - 1;
     this.prefix.prepare(path.length, maskOf(path[fork]?.sleepers ?? []));
-    const finding = conductor.play(this.prefix, this.options);
+    const finding = playChecked(conductor, this.played++, () => conductor.play(this.prefix, this.options));
     if (!steps.detailed) {
       this.finished = true;
       if (finding !== null) return finding;

@@ -1,9 +1,8 @@
 import type { Finding } from "../../abi/errors.js";
-import { BoardPage } from "../../hw/board.js";
 import type { Chooser } from "../engine/chooser.js";
 import type { Conductor } from "../engine/conductor.js";
 import { type Dice, Lens } from "./dice.js";
-import { notDeterministic, type Search, type Shard } from "./search.js";
+import { playChecked, type Search, type Shard } from "./search.js";
 
 export interface RandomChooser extends Chooser {
   /** Draws what a schedule needs ahead. It is likely to have so many candidates for a preemption. */
@@ -14,9 +13,6 @@ export interface RandomChooser extends Chooser {
 const PATIENCES = [0, 1, 2, 4, 16];
 /** They are taken in turn. The first has no need of what is learnt, which may be incomplete. */
 const LENSES = [Lens.ALL, Lens.FRESH, Lens.FOCUSED, Lens.CONTENDED, Lens.FOCUSED, Lens.FRESH, Lens.FOCUSED];
-/** The first few schedules, and one in so many after those, are run twice as a check. */
-const REPEATED_AT_FIRST = 4;
-const REPEATED_EVERY = 61;
 const REMEMBERED_LENGTHS = 32;
 
 /** An endless search by random schedules, each of which has a number. Shards take every nth. */
@@ -37,8 +33,7 @@ export class Sampling implements Search {
 
   play(): Finding | null {
     const lens = LENSES[this.played % LENSES.length];
-    const finding = this.run(lens);
-    if (finding === null && (this.played < REPEATED_AT_FIRST || this.played % REPEATED_EVERY === 0)) this.repeat(lens);
+    const finding = playChecked(this.conductor, this.played, () => this.run(lens));
     if (this.recent.push(this.dice.candidates) > REMEMBERED_LENGTHS) this.recent.shift();
     this.conductor.stage.contention.publish();
     this.played++;
@@ -53,15 +48,5 @@ export class Sampling implements Search {
     this.chooser.prepare((dice.random.pick(this.recent) ?? 0) + 1);
     const patience = dice.random.pick(PATIENCES);
     return conductor.play(this.chooser, { patience, rounds: conductor.program.rounds });
-  }
-
-  private repeat(lens: Lens): void {
-    const { snapshot, stage } = this.conductor;
-    // The pages before the heap have the held-lock records, whose places depend on earlier schedules.
-    const [digest, state] = [stage.steps.digest, snapshot.hashChanges(BoardPage.HEAP)];
-    const finding = this.run(lens);
-    if (finding !== null) throw notDeterministic(`failed only the second time (${finding.message})`);
-    if (stage.steps.digest !== digest) throw notDeterministic("took different steps");
-    if (snapshot.hashChanges(BoardPage.HEAP) !== state) throw notDeterministic("left different values in memory");
   }
 }

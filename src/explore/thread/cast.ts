@@ -7,9 +7,8 @@ import type { Parallel } from "../../replay/schema.js";
 import type { Plan } from "../../runner/plan.js";
 import type { Remarks } from "../../runner/run-context.js";
 import type { Script } from "../engine/turn-log.js";
-import type { Moment, Strategy } from "../result.js";
+import type { Bound, Moment, Strategy } from "../result.js";
 import type { SnapshotBuffers } from "../snapshot.js";
-import type { Bound } from "../strategies/exhaustive.js";
 import type { Shard } from "../strategies/search.js";
 
 // What the threads of a search are sent, and what they send back. It all survives `postMessage`.
@@ -91,6 +90,7 @@ export interface Report {
   /** Of a litmus test: how often each outcome came, and those that whole steps give. */
   readonly outcomes: ReadonlyMap<string, number>;
   readonly serial: ReadonlySet<string>;
+  readonly serialKnown: boolean;
   /** The schedule that failed, was followed or was recorded. */
   readonly take: Take | null;
   /** No schedule with fewer preemptions than `take` has its finding. */
@@ -107,6 +107,7 @@ export const EMPTY_REPORT: Report = {
   bounds: [],
   outcomes: new Map(),
   serial: new Set(),
+  serialKnown: true,
   take: null,
   fewest: false,
   misfit: null,

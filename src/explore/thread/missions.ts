@@ -10,6 +10,7 @@ import { type Desk, follow, takeOf } from "./takes.js";
 
 /** A recorded LP retries as a free one would, for a while, before it must yield. */
 const RECORDING_PATIENCE = 16;
+const LEAST_SERIAL_ORDERS = 10_000;
 
 /** What the conductor's thread does, once all threads are there. */
 export function carryOut(desk: Desk, mission: Mission): Report {
@@ -55,18 +56,21 @@ function search(desk: Desk, mission: SearchMission): Partial<Report> {
   const shown = finding === null ? {} : shrinkAndShow(desk, takeOf(stage, finding));
   const bounds = searcher instanceof Exhaustive ? [...searcher.bounds] : [];
   const finished = finding === null && searcher.finished;
-  return { schedules, steps, finished, bounds, outcomes, serial: serialOutcomes(desk), ...shown };
+  const serial = serialOutcomes(desk, finished ? Number.POSITIVE_INFINITY : Math.max(schedules, LEAST_SERIAL_ORDERS));
+  return { schedules, steps, finished, bounds, outcomes, ...serial, ...shown };
 }
 
 /** What a litmus test gives when each step runs by itself. */
-function serialOutcomes({ conductor, choosers }: Desk): Set<string> {
+function serialOutcomes({ conductor, choosers }: Desk, limit: number): Partial<Report> {
   const { program, stage } = conductor;
-  const outcomes = new Set<string>();
-  if (program.outcome === undefined) return outcomes;
+  if (program.outcome === undefined) return {};
+  const serial = new Set<string>();
   const options = { patience: 0, rounds: program.rounds, shard: WHOLE, serial: true };
   const orders = new Exhaustive(conductor, choosers.prefix, options);
-  while (!orders.finished && !stage.stopAsked) if (orders.play() === null) outcomes.add(program.outcome());
-  return outcomes;
+  for (let tried = 0; tried < limit && !orders.finished && !stage.stopAsked; tried++) {
+    if (orders.play() === null) serial.add(program.outcome());
+  }
+  return { serial, serialKnown: orders.finished };
 }
 
 function followSaved(desk: Desk, mission: FollowMission): Partial<Report> {

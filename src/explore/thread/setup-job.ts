@@ -12,7 +12,7 @@ import { type Remarks, RunContext } from "../../runner/run-context.js";
 export interface SetupJob {
   readonly plan: Plan;
   readonly machine: SharedMachine;
-  /** Its one word goes up at each checkpoint. */
+  /** Its one word goes up as the set-up begins, and at each checkpoint. */
   readonly pulse: Int32Array;
   readonly analysis: SharedAnalysis | null;
 }
@@ -27,6 +27,7 @@ export default async function setUp({ plan, machine, pulse, analysis }: SetupJob
   const counter = analysis && new Analysis(analysis);
   for (const lp of platform.lps) counter?.attach(lp.processor);
   platform.machine.seam.listener = { reach: (): void => void pulse[0]++ };
+  pulse[0]++;
   try {
     return { remarks: context.remarks, state: runSetup(scenario, context) };
   } catch (error) {
