@@ -50,7 +50,7 @@ export const exploreResultSchema = z.object({
   /** The search ran out of schedules, and not into a limit on their number or its time. */
   finished: z.boolean(),
   /** What kept an exhaustive search from some schedules. */
-  bounds: z.array(z.enum(["preemptions", "interrupts", "retries", "long-loop"])),
+  bounds: z.array(z.enum(["preemptions", "interrupts", "retries", "bounded-loop", "long-loop"])),
   outcomes: z.array(z.object({ results: z.array(z.array(z.string())), count, serial: z.boolean() })).optional(),
   /** False if the serial orders were too many to try, so that an outcome may be serial though it is not marked so. */
   serialKnown: z.boolean().optional(),
@@ -68,7 +68,7 @@ export type ExploreResult = z.output<typeof exploreResultSchema>;
 export type Bound = ExploreResult["bounds"][number];
 export type LitmusOutcome = NonNullable<ExploreResult["outcomes"]>[number];
 
-/** That a stuck retry loop yields is what makes a schedule fair, so it takes nothing from an exhaustive search. */
+/** That an endless retry loop yields is what makes a schedule fair, so it takes nothing from an exhaustive search. */
 export function verdictOf(
   result: Pick<ExploreResult, "finding" | "finished" | "bounds" | "shards">,
 ): ExploreResult["verdict"] {

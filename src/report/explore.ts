@@ -60,7 +60,8 @@ export function describeCoverage(result: ExploreResult): string {
   const limits = {
     preemptions: `those with more than ${plural(maxPreemptions ?? 0, "preemption")}`,
     interrupts: `those with more than ${MAX_INTERRUPTS} injected interrupts`,
-    retries: "unfair ones, in which a loop goes on retrying in vain while others could run (--retries)",
+    retries: "unfair ones, in which a loop goes on retrying in vain while others could run",
+    "bounded-loop": "those in which such a loop gives up, as one does if it may retry more often (raise --retries)",
     "long-loop": "some in which a long loop that never calls relax() keeps running",
   };
   const left = [

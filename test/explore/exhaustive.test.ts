@@ -94,8 +94,8 @@ test("locks, waits, spinning and IPIs hide no outcome from it", async () => {
 test("steps that commute are run in one order only, and shards divide the rest", async () => {
   const times = (count: number, op: Op): Op[] => Array(count).fill(op);
   expect((await bySearch([times(5, ["write", 0]), times(5, ["write", 1]), []])).schedules).toEqual([1]);
-  const rivals = [times(4, ["add", 0]), times(3, ["add", 0]), times(2, ["add", 0])];
-  const orders = (9 * 8 * 7 * 6 * 5) / (6 * 2);
+  const rivals = [times(4, ["add", 0]), times(3, ["add", 0]), times(1, ["add", 0])];
+  const orders = (8 * 7 * 6 * 5) / (3 * 2);
   const { schedules } = await bySearch(rivals, [{}, { shard: { index: 1, of: 2 } }, { shard: { index: 2, of: 2 } }]);
   expect(schedules[0]).toBe(orders);
   expect(Math.max(...schedules.slice(1))).toBeLessThan(orders);

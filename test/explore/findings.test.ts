@@ -64,6 +64,12 @@ describe("loops that wait for another LP", () => {
     expect(polite.report.schedules).toBeLessThan(20);
   });
 
+  test("cost the proof if they would give up in the end, until they may retry that often", async () => {
+    const hasty = await run("impatient spin", { strategy: "exhaustive" });
+    expect([verdict(hasty), hasty.report.bounds]).toEqual(["none-found", ["retries", "bounded-loop"]]);
+    expect((await run("impatient spin", { retries: 30 })).finding.message).toBe("it gave up");
+  });
+
   test("are made to yield even if they do not say so, which costs the proof", async () => {
     expect((await run("rude spin", { schedules: 50 })).finding).toBeNull();
     const { report, finding } = await run("rude spin", { strategy: "exhaustive" });

@@ -39,6 +39,11 @@ test.each(RACES)("%s is found, shrunk and shown again, and its remedy works", as
   expect(fixed.finding).toBeNull();
 });
 
+test("an exhaustive search that is too long to finish still finds a simple fault", async () => {
+  const { finding } = await search({ scenario: "overlapping-track", strategy: "exhaustive", schedules: 5000 });
+  expect(finding.message).toMatch(/TDX_PREVIOUS_TLB_EPOCH_BUSY/);
+});
+
 test.each([
   ["kvm", 3, 100],
   ["migrate", 2, 3],

@@ -155,14 +155,14 @@ export class Stage {
     this.beat();
     if (steps.detailed && this.globalsChanged()) steps.flag(StepFlag.GLOBAL);
     if (steps.count === this.words[Word.STEP_LIMIT]) return this.end(null);
-    let flags = StepFlag.AFTER_CHECKPOINT;
+    let flags: number = StepFlag.AFTER_CHECKPOINT;
     if (stop !== Stop.CHECKPOINT) {
       const livelock = this.fairness.verdict();
       if (livelock !== null) return this.end(livelock);
       const lull = roster.nextAfter(actor) === NOBODY;
       if (lull && !this.fairness.passTime()) return this.end(this.deadlock());
       if (lull) this.globalsChanged();
-      flags = lull ? StepFlag.AFTER_LULL : (0 as StepFlag);
+      flags = (lull ? StepFlag.AFTER_LULL : 0) | (stop === Stop.RETRY ? StepFlag.AFTER_RETRY : 0);
     }
     if (steps.detailed) steps.prepare(flags, roster.runnable());
     const next = this.chooser.next(actor, stop, spot);

@@ -13,8 +13,9 @@ export const enum Stop {
 }
 
 export const enum StepFlag {
-  /** The step before ended at a checkpoint. */
+  /** The step before ended at a checkpoint, or in a retry. */
   AFTER_CHECKPOINT = 1,
+  AFTER_RETRY = 32,
   /** Nobody could run before it, so it follows every earlier step. */
   AFTER_LULL = 2,
   /** It changed what any step may read without a checkpoint: the clock, entropy or poison. */

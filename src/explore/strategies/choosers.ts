@@ -20,7 +20,7 @@ export class Choosers {
     this.dice = new Dice(arena, stage.contention);
     this.pct = stage.add(new Pct(arena, roster, this.dice));
     this.random = stage.add(new RandomWalk(arena, roster, this.dice));
-    this.prefix = stage.add(new Prefix(arena, roster, stage.steps));
+    this.prefix = stage.add(new Prefix(arena, roster, stage.steps, stage.fairness));
     this.scripted = stage.add(new Scripted(arena, roster));
     this.contest = stage.add(new Contest(arena, roster, stage.baton));
   }

@@ -6,6 +6,7 @@ import { MAX_DETAILED_STEPS, StepFlag } from "../engine/step-log.js";
 import type { Bound } from "../result.js";
 import { lowestOf, type Prefix } from "./prefix.js";
 import { commute, contendedSteps, type Footprint, findRaces, footprintOf, type Move } from "./races.js";
+import type { RetryProbe } from "./retry-probe.js";
 import { notDeterministic, playChecked, type Search, type Shard } from "./search.js";
 
 /** Sets of actors are bit masks. */
@@ -18,6 +19,7 @@ const COMMON_BRANCHINGS = 2;
 export interface ExhaustiveOptions extends Settings {
   readonly shard: Shard;
   readonly maxPreemptions?: number;
+  readonly probe?: RetryProbe;
 }
 
 /** An actor's next step, which need not be taken here: every schedule that begins with it is covered elsewhere. */
@@ -87,7 +89,10 @@ export class Exhaustive implements Search {
     const common = path[fork]?.common ?? true;
     if (fork >= 0) this.takeFork(fork);
     const length = this.extend(common);
-    this.plan(length === path.length ? path : path.slice(0, length), fork, common);
+    const moves = length === path.length ? path : path.slice(0, length);
+    this.plan(moves, fork, common);
+    const mayProbe = finding === null && fairness.restraints !== 0 && !this.bounds.has("bounded-loop");
+    if (mayProbe && this.options.probe?.findsBound(moves, fork)) this.bounds.add("bounded-loop");
     this.finished = !this.backtrack();
     return finding;
   }

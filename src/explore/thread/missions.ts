@@ -1,8 +1,11 @@
 import type { Finding } from "../../abi/errors.js";
 import { ENDLESS } from "../engine/roster.js";
+import type { Bound } from "../result.js";
 import { Exhaustive } from "../strategies/exhaustive.js";
+import { RetryProbe } from "../strategies/retry-probe.js";
 import { Sampling } from "../strategies/sampling.js";
-import { notDeterministic, WHOLE } from "../strategies/search.js";
+import { Scouted } from "../strategies/scouted.js";
+import { notDeterministic, type Search, WHOLE } from "../strategies/search.js";
 import { EMPTY_REPORT, type FollowMission, type Mission, type Report, type SearchMission, type Take } from "./cast.js";
 import { refit } from "./refit.js";
 import { Shrinker } from "./shrink.js";
@@ -34,14 +37,9 @@ function attempt(desk: Desk, mission: Mission): Partial<Report> {
 }
 
 function search(desk: Desk, mission: SearchMission): Partial<Report> {
-  const { conductor, choosers } = desk;
-  const { stage, program } = conductor;
-  const { strategy, seed, shard, patience, maxPreemptions } = mission;
+  const { stage, program } = desk.conductor;
   const deadline = performance.now() + 1000 * mission.seconds;
-  const searcher =
-    strategy === "exhaustive"
-      ? new Exhaustive(conductor, choosers.prefix, { patience, rounds: program.rounds, shard, maxPreemptions })
-      : new Sampling(conductor, choosers.dice, choosers[strategy], seed, shard);
+  const { searcher, bounds } = searcherFor(desk, mission);
   const outcomes = new Map<string, number>();
   let [schedules, steps] = [0, 0];
   let finding: Finding | null = null;
@@ -54,10 +52,28 @@ function search(desk: Desk, mission: SearchMission): Partial<Report> {
     if (outcome !== undefined) outcomes.set(outcome, (outcomes.get(outcome) ?? 0) + 1);
   }
   const shown = finding === null ? {} : shrinkAndShow(desk, takeOf(stage, finding));
-  const bounds = searcher instanceof Exhaustive ? [...searcher.bounds] : [];
   const finished = finding === null && searcher.finished;
   const serial = serialOutcomes(desk, finished ? Number.POSITIVE_INFINITY : Math.max(schedules, LEAST_SERIAL_ORDERS));
-  return { schedules, steps, finished, bounds, outcomes, ...serial, ...shown };
+  return { schedules, steps, finished, bounds: [...bounds], outcomes, ...serial, ...shown };
+}
+
+function searcherFor(desk: Desk, mission: SearchMission): { searcher: Search; bounds: ReadonlySet<Bound> } {
+  const { conductor, choosers } = desk;
+  const { strategy, seed, shard, patience, maxPreemptions } = mission;
+  const sampling = new Sampling(
+    conductor,
+    choosers.dice,
+    choosers[strategy === "random" ? "random" : "pct"],
+    seed,
+    shard,
+  );
+  if (strategy !== "exhaustive") return { searcher: sampling, bounds: new Set() };
+  const settings = { patience, rounds: conductor.program.rounds };
+  const probe = new RetryProbe(conductor, choosers.prefix, settings);
+  const exhaustive = new Exhaustive(conductor, choosers.prefix, { ...settings, shard, maxPreemptions, probe });
+  // A scout would ignore a bound, and would make a litmus test's counts mean nothing.
+  const isScouted = maxPreemptions === undefined && conductor.program.outcome === undefined;
+  return { searcher: isScouted ? new Scouted(exhaustive, sampling) : exhaustive, bounds: exhaustive.bounds };
 }
 
 /** What a litmus test gives when each step runs by itself. */

@@ -40,6 +40,13 @@ const FAULTS = {
     if (lp.id === 0) lp.platform.fill(td.tdr, 1, 1);
     else lp.call("TDH.MEM.PAGE.AUG", { gpa: GUEST_RAM, tdr: td.tdr, page: td.pages.allocate() });
   },
+  "impatient spin"(lp, { count }) {
+    for (let retries = 0; count.get() !== lp.id; retries++) {
+      assert(retries < 30, "it gave up");
+      lp.relax();
+    }
+    count.add(1);
+  },
 
   // These are sound.
   "polite spin"(lp, { count }) {
