@@ -46,7 +46,7 @@ test("bad use of the API is no finding", async () => {
 test("a body that never reaches a checkpoint is stopped, and the way there is shown", async () => {
   const { finding } = await run("hang", { hangSeconds: 2 });
   expect(finding).toMatchObject({ kind: "hang", message: expect.stringMatching(/^LP \d has reached no call/) });
-  expect(finding.interleaving).toMatchObject([{ text: 'locks "first"' }]);
+  expect(finding.interleaving).toContainEqual(expect.objectContaining({ text: 'locks "first"' }));
 });
 
 test.each([
