@@ -11,6 +11,8 @@ const MAX_CHANGES = Math.max(...CHANGES);
 const enum Word {
   LOWEST = 0,
   NEXT_CHANGE,
+  /** An actor that waits drops too, so that waking it is no preemption. Half of all schedules have this. */
+  WAITERS_DROP,
   COUNT,
 }
 
@@ -37,6 +39,7 @@ export class Pct implements RandomChooser {
   prepare(candidates: number): void {
     const { random } = this.dice;
     this.words.fill(0);
+    this.words[Word.WAITERS_DROP] = random.below(2);
     for (let actor = 0; actor < this.roster.count; actor++) this.priorities[actor] = random.word() >>> 1;
     this.changes.fill(2 ** 31 - 1);
     for (let i = random.pick(CHANGES) - 1; i >= 0; i--) this.changes[i] = 1 + random.below(candidates);
@@ -51,7 +54,7 @@ export class Pct implements RandomChooser {
         words[Word.NEXT_CHANGE]++;
         priorities[actor] = --words[Word.LOWEST];
       }
-    } else if (stop === Stop.RETRY && !roster.canRun(actor)) {
+    } else if (!roster.canRun(actor) && (stop === Stop.RETRY || words[Word.WAITERS_DROP] !== 0)) {
       priorities[actor] = --words[Word.LOWEST];
     }
     let best = stop === Stop.CHECKPOINT ? actor : NOBODY;
