@@ -1,6 +1,9 @@
 import type { Moment } from "./result.js";
 import type { Reply } from "./thread/cast.js";
 
+/** In a moment, this follows the name of a lock that is held shared. */
+export const SHARED = " (shared)";
+
 /** The longest loop that is folded, and what is kept of an interleaving that is still too long then. */
 const LONGEST_LOOP = 24;
 const KEPT_AT_START = 60;

@@ -14,8 +14,8 @@ import { scheduleOf, scheduleText } from "./schedule-file.js";
 import type { Take } from "./thread/cast.js";
 
 /**
- * A stress run that can be run again: one thread runs at a time, on the virtual clock, in an order that the threads race
- * for. `schedule` is that order, as the contents of `file`.
+ * A stress run that can be run again: one thread runs at a time, on the virtual clock, in an order that the threads
+ * race for. `schedule` is that order, as the contents of `file`.
  */
 export function record(request: StressRequest, file: string): Promise<{ result: StressResult; schedule: string }> {
   const run = checkRequest(request);

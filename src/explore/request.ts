@@ -23,9 +23,9 @@ export interface ExploreRequest extends RunRequest, Supervision {
   readonly shard?: { readonly index: number; readonly of: number };
 }
 
-export const DEFAULT_SCHEDULES = 10_000;
-export const DEFAULT_SECONDS = 60;
-export const DEFAULT_RETRIES = 2;
+const DEFAULT_SCHEDULES = 10_000;
+const DEFAULT_SECONDS = 60;
+const DEFAULT_RETRIES = 2;
 export const MAX_RETRIES = 5000;
 const MAX_SHARDS = 100_000;
 

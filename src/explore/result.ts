@@ -4,9 +4,6 @@ import { savedScheduleSchema } from "./saved-schedule.js";
 export const STRATEGIES = ["pct", "random", "exhaustive"] as const;
 export type Strategy = (typeof STRATEGIES)[number];
 
-/** Follows the name of a lock that is held shared. */
-export const SHARED = " (shared)";
-
 const count = z.int().min(0);
 
 const momentSchema = z.object({

@@ -1,4 +1,5 @@
-import { type Moment, SHARED, type ShownFinding } from "../explore/result.js";
+import { SHARED } from "../explore/interleaving.js";
+import type { Moment, ShownFinding } from "../explore/result.js";
 
 /** A row of an interleaving's table, which has text in one LP's column. */
 export interface Line {

@@ -89,9 +89,10 @@ function outcomeTable(outcomes: readonly LitmusOutcome[], serialKnown: boolean):
     ...results.map((each) => plain(describeResults(each))),
   ]);
   const racy = outcomes.filter(({ serial }) => !serial).length;
+  const none = serialKnown ? "no serial order" : "none of the serial orders that were tried";
   return [
     ...table(`rl${"l".repeat(threads.length)}`, [["schedules", "", ...threads].map(dim), ...rows]),
-    `${plural(outcomes.length, "outcome")}${racy === 0 ? ", all serial" : `; no serial order${serialKnown ? "" : " of those tried"} gives the ${racy} marked *`}`,
+    `${plural(outcomes.length, "outcome")}${racy === 0 ? ", all serial" : `; ${none} gives the ${racy} marked *`}`,
   ];
 }
 

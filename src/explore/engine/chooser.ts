@@ -6,7 +6,9 @@ import { Stop } from "./step-log.js";
  * all that changes is in shared memory.
  */
 export interface Chooser {
-  /** Who takes the next step. Somebody can. At a checkpoint, `spot` stands for the word that `actor` is about to use. */
+  /**
+   * Who takes the next step. Somebody can. At a checkpoint, `spot` stands for the word that `actor` is about to use.
+   */
   next(actor: number, stop: Stop, spot: number): number;
   /** Whether an interrupt that has the chance `rate` arrives at the actor's nth poll. */
   interruptArrives(actor: number, poll: number, rate: number): boolean;

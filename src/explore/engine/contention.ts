@@ -9,7 +9,9 @@ const enum Use {
   ACTOR_SHIFT = 5,
 }
 
-/** Learns, over all schedules, which words two actors use in ways that do not commute. Only there can a switch matter. */
+/**
+ * Learns, over all schedules, which words two actors use in ways that do not commute. Only there can a switch matter.
+ */
 export class Contention {
   /** All that this thread has published. */
   readonly spots: number[] = [];

@@ -132,9 +132,9 @@ export class Fairness {
   }
 
   /**
-   * For when nobody can run. If all wait, the clock jumps to the next deadline. If some yield, it creeps on, faster each
-   * time, and the one that has yielded longest tries again: so a retry loop reaches a timeout of a second in some 35
-   * rounds. Returns false if time would change nothing.
+   * For when nobody can run. If all wait, the clock jumps to the next deadline. If some yield, it creeps on, faster
+   * each time, and the one that has yielded longest tries again: so a retry loop reaches a timeout of a second in some
+   * 35 rounds. Returns false if time would change nothing.
    */
   passTime(): boolean {
     const { roster, clock } = this;

@@ -28,7 +28,9 @@ const enum Word {
   COUNT,
 }
 
-/** An interrupt's chance is raised to one of these, so that both storms and calm come up far more often than by luck. */
+/**
+ * An interrupt's chance is raised to one of these, so that both storms and calm come up far more often than by luck.
+ */
 const RATE_EXPONENTS = [1, 1, 0.25, 4];
 
 /** What the random strategies share: their random numbers, and where to spend them. */

@@ -47,9 +47,9 @@ interface Node extends Move {
 }
 
 /**
- * A depth-first search of all schedules but those that only reorder steps that commute: source-set DPOR with sleep sets.
- * Neither is sound under a preemption bound, so with one it tries every actor wherever a switch is free, and preempts
- * before every step that has a rival later on.
+ * A depth-first search of all schedules but those that only reorder steps that commute: source-set DPOR with sleep
+ * sets. Neither is sound under a preemption bound, so with one it tries every actor wherever a switch is free, and
+ * preempts before every step that has a rival later on.
  */
 export class Exhaustive implements Search {
   finished = false;

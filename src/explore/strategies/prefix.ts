@@ -34,7 +34,10 @@ export class Prefix implements Chooser {
     this.choices[step] = 2 * actor + +interrupted;
   }
 
-  /** After `length` steps, the actors in the mask `avoided` are chosen last, and a loop that is stuck there goes round `retries` more times. */
+  /**
+   * After `length` steps, the actors in the mask `avoided` are chosen last, and a loop that is stuck there goes round
+   * `retries` more times.
+   */
   prepare(length: number, avoided: number, retries = 0): void {
     this.words[Word.INDULGED] = retries;
     this.words[Word.LENGTH] = length;

@@ -88,9 +88,9 @@ export function contendedSteps(moves: readonly Move[], actors: number): number[]
 }
 
 /**
- * Finds the races of source-set DPOR: pairs of steps that do not commute, and that nothing between them orders. For each
- * whose second step is `from` or later, `reverse` gets the first step, and a mask of the actors, any one of which can
- * begin a schedule in which the two are the other way round.
+ * Finds the races of source-set DPOR: pairs of steps that do not commute, and that nothing between them orders. For
+ * each whose second step is `from` or later, `reverse` gets the first step, and a mask of the actors, any one of which
+ * can begin a schedule in which the two are the other way round.
  */
 export function findRaces(
   moves: readonly Move[],

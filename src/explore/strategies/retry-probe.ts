@@ -10,8 +10,8 @@ const PROBED_RETRIES = 1024;
 const TELLING_STEPS = 12;
 
 /**
- * To make a stuck loop yield loses nothing if it would go round for ever. One that gives up in the end has more to show,
- * so each loop that a search makes to yield is once left to run while everybody else stands still.
+ * To make a stuck loop yield loses nothing if it would go round for ever. One that gives up in the end has more to
+ * show, so each loop that a search makes to yield is once left to run while everybody else stands still.
  */
 export class RetryProbe {
   private readonly probed = new Set<string>();

@@ -5,8 +5,8 @@ const SCHEDULES_WITHOUT_SCOUT = 1000;
 const SCOUT_EVERY = 4;
 
 /**
- * A depth-first search can spend hours on the end of a run while a simple fault waits at its start. So once it has turned
- * out to be long, a random search gets some of its schedules.
+ * A depth-first search can spend hours on the end of a run while a simple fault waits at its start. So once it has
+ * turned out to be long, a random search gets some of its schedules.
  */
 export class Scouted implements Search {
   private played = 0;

@@ -14,7 +14,9 @@ const enum Word {
   COUNT,
 }
 
-/** Follows a script as far as it can: a turn whose actor cannot run is left out, and after the last nobody is preempted. */
+/**
+ * Follows a script as far as it can: a turn whose actor cannot run is left out, and after the last nobody is preempted.
+ */
 export class Scripted implements Chooser {
   private readonly words: Int32Array;
   private readonly turns: Int32Array;

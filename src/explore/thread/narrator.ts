@@ -17,7 +17,8 @@ import type { Conflict } from "../../module/observer.js";
 import { Outcome } from "../../module/outcome.js";
 import type { Onlooker } from "../engine/actor.js";
 import { type StepLog, Stop } from "../engine/step-log.js";
-import { type Moment, SHARED } from "../result.js";
+import { SHARED } from "../interleaving.js";
+import type { Moment } from "../result.js";
 
 /** Enough for the longest livelock. Of a longer schedule only the end is kept. */
 const MAX_MOMENTS = 100_000;

@@ -9,7 +9,8 @@ const NUDGED_TURNS = 6;
 
 /**
  * Follows a saved script. If it now has other steps and no longer shows its finding, checkpoints may have come or gone
- * since it was saved. That can have moved a switch only as far as the lock operations around it, so nearby places are tried.
+ * since it was saved. That can have moved a switch only as far as the lock operations around it, so nearby places are
+ * tried.
  */
 export function refit(desk: Desk, { script, expected, steps }: FollowMission): { take: Take; misfit: string | null } {
   const take = follow(desk, script);
@@ -48,5 +49,6 @@ function misfitOf(written: Script, actual: Script, lpOf: (actor: number) => numb
   };
   const turn = written.turns.findIndex((each, i) => describe(each) !== describe(actual.turns[i]));
   if (turn < 0) return null;
-  return `in turn ${turn + 1} the schedule says that ${describe(written.turns[turn])}, but now ${describe(actual.turns[turn])}`;
+  const [then, now] = [describe(written.turns[turn]), describe(actual.turns[turn])];
+  return `in turn ${turn + 1} the schedule says that ${then}, but now ${now}`;
 }

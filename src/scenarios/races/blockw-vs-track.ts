@@ -15,7 +15,8 @@ interface State {
 
 /**
  * TDH.EXPORT.BLOCKW reads the TLB epoch and then stores it in BW_EPOCH, of which the TD has one, with no lock. A slow
- * call can so put back an old epoch, and TDH.EXPORT.MEM then takes a page for tracked that a TLB still lets the guest write.
+ * call can so put back an old epoch, and TDH.EXPORT.MEM then takes a page for tracked that a TLB still lets the guest
+ * write.
  */
 export default defineScenario({
   name: "blockw-vs-track",
