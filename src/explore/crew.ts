@@ -1,6 +1,7 @@
 import { Pool } from "../runner/pool.js";
 import { Stall, watch } from "../stress/watchdog.js";
 
+const PRELOAD_JOB = new URL("./thread/preload-job.js", import.meta.url);
 const HUNG = Symbol("hung");
 
 /** Worker threads by number. Each starts when it is first asked for, and stays for the next search. */
@@ -8,7 +9,12 @@ export class Crew {
   private pools: Pool[] = [];
 
   member(index: number): Pool {
-    while (this.pools.length <= index) this.pools.push(new Pool(1));
+    while (this.pools.length <= index) {
+      const pool = new Pool(1);
+      this.pools.push(pool);
+      // Whatever makes this fail makes the next job fail too, which is where it is reported.
+      pool.run(PRELOAD_JOB, null).catch(() => {});
+    }
     return this.pools[index];
   }
 
