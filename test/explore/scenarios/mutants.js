@@ -45,8 +45,8 @@ const MUTATIONS = {
       HeldLocks.prototype,
       "acquire",
       (acquire) =>
-        function (kind, mode, ...rest) {
-          return kind === LockKind.EPOCH && mode === Mode.SHARED ? 0 : acquire.call(this, kind, mode, ...rest);
+        function (lock, mode) {
+          return lock.kind === LockKind.EPOCH && mode === Mode.SHARED ? 0 : acquire.call(this, lock, mode);
         },
     ),
 
