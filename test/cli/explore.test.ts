@@ -53,6 +53,11 @@ test("a recording shrinks to a table that names the holder", async () => {
   expect(arrows).toMatchObject([{ name: "epoch" }, { name: "epoch" }]);
 });
 
+test("a recording begins again when the bodies run out of work, until it meets the race", async () => {
+  const { result } = await record({ scenario: "vp-init-parallel", seconds: 200 }, "unwritten.json");
+  expect(result.violations).toMatchObject([{ message: expect.stringContaining("TDX_OPERAND_BUSY(TDR)") }]);
+});
+
 test("shards are exhausted only together", async () => {
   const scenario = conformance("litmus/accept-zap.jsonl.gz");
   const shards = [

@@ -17,6 +17,8 @@ export interface Program {
   /** How often `more` is true for each actor, unless a schedule says otherwise. */
   readonly rounds: readonly number[];
   body(): void;
+  /** Whether a recording still has time, calls and room left. */
+  mayGoOn?(): boolean;
   /** Runs on the conductor's thread once every body has returned. */
   check?(): void;
   /** Of a litmus test: what its steps returned, as JSON. */

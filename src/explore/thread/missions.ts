@@ -1,5 +1,5 @@
 import type { Finding } from "../../abi/errors.js";
-import { ENDLESS } from "../engine/roster.js";
+import { ENDLESS, Seat } from "../engine/roster.js";
 import type { Bound } from "../result.js";
 import { Exhaustive } from "../strategies/exhaustive.js";
 import { RetryProbe } from "../strategies/retry-probe.js";
@@ -108,9 +108,14 @@ function repeat(desk: Desk, take: Take, watched: boolean): Take {
   throw notDeterministic(`went another way after it had failed once (${take.finding?.message})`);
 }
 
+/** A scenario keeps its state small for a scheduled run, so it may run out of work early. It is then begun again. */
 function record({ conductor, choosers }: Desk): Partial<Report> {
   const { stage, program } = conductor;
-  const endless = program.rounds.map(() => ENDLESS);
-  const finding = conductor.play(choosers.contest, { patience: RECORDING_PATIENCE, rounds: endless, watched: true });
+  const { roster } = stage;
+  const settings = { patience: RECORDING_PATIENCE, rounds: program.rounds.map(() => ENDLESS), watched: true };
+  const anyHas = (seat: Seat): boolean => roster.lps.some((_, actor) => roster.get(actor, seat) > 0);
+  let finding: Finding | null;
+  do finding = conductor.play(choosers.contest, settings);
+  while (finding === null && anyHas(Seat.ROUNDS) && anyHas(Seat.EDGES) && program.mayGoOn?.());
   return { schedules: 1, steps: stage.steps.count, take: takeOf(stage, finding) };
 }
