@@ -2,6 +2,7 @@
 import { execFileSync } from "node:child_process";
 import { chmodSync, rmSync } from "node:fs";
 import { fileURLToPath } from "node:url";
+import { linkCore } from "./link-core.js";
 
 const path = (relative) => fileURLToPath(new URL(`../${relative}`, import.meta.url));
 
@@ -16,4 +17,5 @@ try {
 } catch {
   process.exit(1);
 }
+await linkCore(path("dist"));
 chmodSync(path("dist/cli/main.js"), 0o755);

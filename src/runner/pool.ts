@@ -10,13 +10,17 @@ export interface Job {
 /** An error loses its class on the way between threads, so ours travel as values. */
 export type Reply = { readonly output: unknown } | { readonly inputError: string } | { readonly violation: Finding };
 
+/** For all threads' new objects together. V8 would give each 48 MiB, which is most of what 64 LPs then take. */
+const YOUNG_GENERATION_MIB = 192;
+
 /** Worker threads for long jobs, one at a time each. With a thread for each LP, no job ever queues behind another. */
 export class Pool {
   private readonly piscina: Piscina<Job, Reply>;
 
   constructor(threads: number) {
     const filename = new URL("./worker.js", import.meta.url).href;
-    this.piscina = new Piscina({ filename, minThreads: threads, maxThreads: threads, execArgv: [] });
+    const resourceLimits = { maxYoungGenerationSizeMb: Math.min(48, Math.max(3, YOUNG_GENERATION_MIB / threads)) };
+    this.piscina = new Piscina({ filename, minThreads: threads, maxThreads: threads, execArgv: [], resourceLimits });
     // A worker's crash also rejects its job, which is where it is reported.
     this.piscina.on("error", () => {});
   }

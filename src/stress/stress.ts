@@ -8,11 +8,6 @@ import type { StressResult } from "./result.js";
 import { Run, runSolo } from "./run.js";
 import { watch } from "./watchdog.js";
 
-/**
- * Runs a scenario on free-running threads, one for each LP, and checks the invariants. Findings are in the result's
- * `violations`. It rejects with an `InputError` for a bad request, and with the signal's reason if that comes before
- * the scenario has loaded.
- */
 export async function stress(request: StressRequest): Promise<StressResult> {
   const wanted = checkRequest(request);
   const solo = new Pool(1);
