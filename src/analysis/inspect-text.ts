@@ -92,7 +92,7 @@ function describeRun(run: readonly SeptEntryInspection[], rootLevel: number): st
     `${"  ".repeat(2 + rootLevel - level)}${hex(gpa)}`,
     `${run.length === 1 ? "" : `${run.length} × `}${SIZES[level]}`,
     state,
-    ...(hpa === null ? [] : [`at ${hex(hpa)}${run.length === 1 ? "" : ", …"}`]),
+    ...(hpa === null ? [] : [`at ${hex(hpa)}${run.length === 1 ? "" : ", ..."}`]),
     ...(locked ? ["locked"] : []),
     ...(hostPriority ? ["reserved for the host"] : []),
   ].join(" ");
