@@ -60,7 +60,8 @@ for (const work of [pageCycles("page cycle", false), roundTrips()]) {
 await showStress("kvm, 64 LPs, 1 TiB, 5 s", { scenario: "kvm", lps: 64, memoryGiB: 1024, seconds: 5 });
 await showStress("kvm, 576 VCPUs, 3 s", { scenario: "kvm", set: { vcpus: 576 } });
 for (const memoryGiB of [4, 1024]) await showStress(`build, ${memoryGiB} GiB`, { scenario: "build", memoryGiB });
-for (const calls of [5e6, 5e7]) await showStress(`page-cycle, ${calls} calls`, { scenario: "page-cycle", lps: 2, calls });
+for (const calls of [5e6, 5e7])
+  await showStress(`page-cycle, ${calls} calls`, { scenario: "page-cycle", lps: 2, calls });
 lifeOfPages(50_000);
 for (const pages of [50_000, 500_000]) show(`${pages} pages mapped and reclaimed`, secondsOf(lifeOfPages(pages)));
 for (const lines of [30_000, 300_000]) show(`${lines} trace lines`, secondsOf(replayOfLines(lines)));

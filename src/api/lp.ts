@@ -12,7 +12,7 @@ import { loadOperands, loadRegisters, type Operands, type RegisterValues } from 
 import type { Platform } from "./platform.js";
 import { type RegisterFile, registerFile } from "./registers.js";
 import { type Result, resultOf } from "./result.js";
-import { checkRange, isWord, setRegister, toUint64, type Value } from "./values.js";
+import { checkRange, setRegister, toUint64, type Value } from "./values.js";
 
 /** Interrupts that arrive while an interruptible leaf runs. */
 export interface InterruptInjection {
@@ -225,9 +225,8 @@ export class Lp {
 
   private load(rax: Value, rcx: Value, rdx: Value, r8: Value, r9: Value): void {
     const { regs } = this.processor;
-    if (isWord(rax) && isWord(rcx) && isWord(rdx) && isWord(r8) && isWord(r9)) {
-      regs.setInputs(rax, rcx, rdx, r8, r9);
-      return;
+    if (typeof rax === "number" && typeof rcx === "number" && typeof rdx === "number") {
+      if (typeof r8 === "number" && typeof r9 === "number" && regs.setInputs(rax, rcx, rdx, r8, r9)) return;
     }
     setRegister(regs, Reg.RAX, rax);
     setRegister(regs, Reg.RCX, rcx);

@@ -13,7 +13,7 @@ export function toUint64(value: Value, what: string): bigint {
   throw new InputError(`${what} must be a whole number of at most 64 bits, not ${String(value)}${hint}`);
 }
 
-export function isWord(value: Value): value is number {
+function isWord(value: Value): value is number {
   return typeof value === "number" && value >>> 0 === value;
 }
 

@@ -10,6 +10,7 @@ const MEMBER = new URL("./crew-member.js", import.meta.url);
 const WINDOW_MS = 20;
 /** A window reports the time of this many cycles, which is about its own length, so that tinybench's budget holds. */
 const NOMINAL_CYCLES = 30_000;
+const WARM_UP_MS = 300;
 const ANSWER_MS = 60_000;
 
 /** A thread for each LP. Any number of them can be set to cycle pages while this thread sleeps and counts. */
@@ -39,6 +40,7 @@ export class Crew {
     try {
       // The pool hands jobs over from this thread's event loop, which stands still from here on.
       while (!crew.isDoing(size, Task.REST)) await Promise.race([ended, sleep(5)]);
+      await crew.warmUp();
       return await use(crew);
     } finally {
       for (let id = 0; id < size; id++) crew.tell(id, Task.QUIT);
@@ -59,6 +61,16 @@ export class Crew {
       return ((performance.now() - start) * lps * NOMINAL_CYCLES) / done;
     };
     return { name: `task ${task} on ${lps} LPs`, ops: NOMINAL_CYCLES, run, before: (): void => this.assign(task, lps) };
+  }
+
+  /** One LP at a time, which leaves a core for the compiler. With all at work, some would be timed before it is done. */
+  private async warmUp(): Promise<void> {
+    for (let id = 0; id < this.size; id++) {
+      for (const task of [Task.FLOOR, Task.SHARED_TD, Task.OWN_TD, Task.REST]) {
+        this.tell(id, task);
+        await sleep(task === Task.REST ? 0 : WARM_UP_MS);
+      }
+    }
   }
 
   private assign(task: Task, lps: number): void {

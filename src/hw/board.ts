@@ -8,8 +8,6 @@ export const enum BoardPage {
 }
 
 export const enum BoardWord {
-  /** Set for good once a page has been poisoned or the module reloaded. */
-  WATCH_MEMORY = 0,
   ENTROPY_OFF = 1,
   REAL_TIME = 2,
   /** Two words: the virtual time, or what is added to the real one. */
@@ -20,6 +18,8 @@ export const enum BoardWord {
   HEAP_USED = 32,
   /** LPs that wait for a shared word to change. */
   SLEEPERS = 64,
+  /** Set for good once a page has been poisoned or the module reloaded. Every call reads it. */
+  WATCH_MEMORY = 656,
 }
 
 export const enum LpPage {
@@ -30,7 +30,6 @@ export const enum LpPage {
 
 /** Who keeps what in an LP's STATE page, in words. */
 export const enum LpArea {
-  REGISTERS = 0,
   XMM = 32,
   ENTROPY = 96,
   TLB = 104,
@@ -39,5 +38,7 @@ export const enum LpArea {
   INTERRUPTS = 160,
   HOST = 224,
   HELD_LOCKS = 320,
-  END = 1024,
+  /** Not at the page's start, whose cache set is the most crowded. */
+  REGISTERS = 976,
+  END = 1008,
 }

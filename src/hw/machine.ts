@@ -89,7 +89,7 @@ export class Cpu {
     this.state = memory.pin(this.frame);
     const stream = (which: Stream): Random =>
       new Random(config.seed, id * Stream.COUNT + which, this.state.subarray(LpArea.ENTROPY + which));
-    this.regs = new Registers(this.state.subarray(LpArea.REGISTERS, LpArea.XMM));
+    this.regs = new Registers(this.state.subarray(LpArea.REGISTERS, LpArea.END));
     this.xmm = this.state.subarray(LpArea.XMM, LpArea.ENTROPY);
     this.tlb = new Tlb(this.state.subarray(LpArea.TLB, LpArea.MODULE), memory.pin(frameAfter(this.frame, LpPage.TLB)));
     this.interrupts = new Interrupts(this.state, this.frame, seam, stream(Stream.INTERRUPTS));

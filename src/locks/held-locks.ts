@@ -40,7 +40,7 @@ export class HeldLocks {
   private firstWithPriority = 0;
 
   constructor(cpu: Cpu) {
-    this.records = cpu.state.subarray(LpArea.HELD_LOCKS, LpArea.END);
+    this.records = cpu.state.subarray(LpArea.HELD_LOCKS, LpArea.REGISTERS);
     this.memory = cpu.machine.memory;
     this.seam = cpu.machine.seam;
     this.lp = cpu.id;
@@ -177,8 +177,7 @@ export class HeldLocks {
     preamble.mark(this.records, bottom, this.leafBits & ~Info.HELD);
     this.preamble = null;
     this.top = bottom;
-    preamble.releaseOpState(this.tag);
-    preamble.releaseTdr(this.tag);
+    preamble.release(this.tag);
   }
 
   /** Keeps the resident call's locks past its end, until `releaseResident`. */

@@ -1,8 +1,7 @@
 import { LockKind } from "../abi/locks.js";
 import { HoldRecord } from "./hold-records.js";
-import { hostAcquireShared } from "./host-priority.js";
 import { Lock } from "./lock.js";
-import { Attempt } from "./lock-word.js";
+import { LockBit } from "./lock-word.js";
 import { releaseShared } from "./shared-exclusive.js";
 
 const enum Place {
@@ -11,6 +10,8 @@ const enum Place {
   TDR = 2 * HoldRecord.WORDS,
   OP_STATE = 3 * HoldRecord.WORDS,
 }
+
+const CONTESTED = LockBit.EXCLUSIVE | LockBit.HOST_PRIORITY;
 
 export const PREAMBLE_WORDS = 4 * HoldRecord.WORDS;
 
@@ -24,31 +25,45 @@ export class PreambleLocks {
   readonly tdr: Lock = new Lock();
   readonly opState: Lock = new Lock();
 
-  /** Takes the first three, or none. */
+  /** Takes the first three, or none. Their host-priority flags are left for the long way to clear. */
   acquireTdr(tag: number): boolean {
     const { gib, region, tdr } = this;
-    if (hostAcquireShared(gib.words, gib.at, tag) !== Attempt.ACQUIRED) return false;
-    if (hostAcquireShared(region.words, region.at, tag) === Attempt.ACQUIRED) {
-      if (hostAcquireShared(tdr.words, tdr.at, tag) === Attempt.ACQUIRED) return true;
-      releaseShared(region.words, region.at, tag);
-    }
-    releaseShared(gib.words, gib.at, tag);
+    const reader = tag | LockBit.READER;
+    if (((gib.words[gib.at] | region.words[region.at] | tdr.words[tdr.at]) & CONTESTED) !== 0) return false;
+    const first = Atomics.add(gib.words, gib.at, reader);
+    if ((first & CONTESTED) !== 0) return this.backOut(0, first, tag);
+    const second = Atomics.add(region.words, region.at, reader);
+    if ((second & CONTESTED) !== 0) return this.backOut(1, second, tag);
+    const third = Atomics.add(tdr.words, tdr.at, reader);
+    return (third & CONTESTED) === 0 || this.backOut(2, third, tag);
+  }
+
+  /** Takes the fourth, or gives back the other three. */
+  acquireOpState(tag: number): boolean {
+    const { words, at } = this.opState;
+    if ((words[at] & CONTESTED) !== 0) return this.releaseTdr(tag);
+    const seen = Atomics.add(words, at, tag | LockBit.READER);
+    return (seen & CONTESTED) === 0 || this.backOut(3, seen, tag);
+  }
+
+  releaseTdr(tag: number): false {
+    return this.backOut(3, LockBit.EXCLUSIVE, tag);
+  }
+
+  /** Gives back the first `held` locks. The next one's word was `seen`, and an exclusive release wipes a count. */
+  private backOut(held: number, seen: number, tag: number): false {
+    const taken = [this.gib, this.region, this.tdr, this.opState].slice(0, held + Number(!(seen & LockBit.EXCLUSIVE)));
+    for (const { words, at } of taken.reverse()) releaseShared(words, at, tag);
     return false;
   }
 
-  acquireOpState(tag: number): boolean {
-    return hostAcquireShared(this.opState.words, this.opState.at, tag) === Attempt.ACQUIRED;
-  }
-
-  releaseTdr(tag: number): void {
-    const { gib, region, tdr } = this;
-    releaseShared(tdr.words, tdr.at, tag);
-    releaseShared(region.words, region.at, tag);
-    releaseShared(gib.words, gib.at, tag);
-  }
-
-  releaseOpState(tag: number): void {
-    releaseShared(this.opState.words, this.opState.at, tag);
+  release(tag: number): void {
+    const { gib, region, tdr, opState } = this;
+    const reader = tag | LockBit.READER;
+    Atomics.sub(opState.words, opState.at, reader);
+    Atomics.sub(tdr.words, tdr.at, reader);
+    Atomics.sub(region.words, region.at, reader);
+    Atomics.sub(gib.words, gib.at, reader);
   }
 
   /** Writes their records at the start of a bank, and counts them. */

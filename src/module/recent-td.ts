@@ -46,14 +46,13 @@ export class RecentTd {
     const { tag } = locks;
     if (!locks.canAdopt() || !preamble.acquireTdr(tag)) return false;
     // The page may have been given back since, or to another TD with another TDCS.
-    if (entry.type === PageType.TDR && td.isAliveWith(preamble.opState.frame) && preamble.acquireOpState(tag)) {
-      if (((opStates >> td.opState) & 1) !== 0) {
-        locks.adopt(preamble);
-        return true;
-      }
-      preamble.releaseOpState(tag);
+    if (entry.type !== PageType.TDR || !td.isAliveWith(preamble.opState.frame)) return preamble.releaseTdr(tag);
+    if (!preamble.acquireOpState(tag)) return false;
+    if (((opStates >> td.opState) & 1) === 0) {
+      preamble.release(tag);
+      return false;
     }
-    preamble.releaseTdr(tag);
-    return false;
+    locks.adopt(preamble);
+    return true;
   }
 }

@@ -24,6 +24,23 @@ describe("calls", () => {
     expect(answers).toEqual(Array(3).fill([true, (1n << 63n) | BigInt(page + 0xf7), 0x400]));
   });
 
+  test.each([0, 2 ** 31, 2 ** 32 - 1, 2 ** 40 + 5, 2 ** 53 - 1])(
+    "%i reaches every positional register whole",
+    (value) => {
+      const lp = createPlatform().lp(0);
+      for (const r9 of [1, value]) {
+        lp.seamcall(255, value, value, value, r9);
+        expect([lp.regs.rcx, lp.regs.rdx, lp.regs.r8, lp.regs.r9]).toEqual([value, value, value, r9].map(BigInt));
+      }
+    },
+  );
+
+  test.each([0.5, 2 ** 53, Number.NaN])("%d is refused in every positional register", (value) => {
+    const lp = createPlatform().lp(0);
+    for (let nth = 0; nth < 5; nth++)
+      expect(() => lp.seamcall(...[255, 0, 0, 0, 0].with(nth, value))).toThrow(InputError);
+  });
+
   test("a status comes decoded", () => {
     const { host, tdr } = runningTd();
     const result = host.call("TDH.MNG.VPFLUSHDONE", { tdr });

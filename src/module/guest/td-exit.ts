@@ -1,7 +1,7 @@
 import { type Gpa, Page } from "../../abi/addresses.js";
 import { Reg } from "../../abi/registers.js";
 import { PUBLIC_SEPT_STATE, SeptStates } from "../../abi/sept-states.js";
-import { isIn, LastTdExit, VcpuState } from "../../abi/states.js";
+import { LastTdExit, VcpuState } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
 import { Attribute, ConfigFlag } from "../../abi/td-config.js";
 import { EptViolation, ExitReason, ExtendedExit, exceptionInfo, L2DebugControl, Vector } from "../../abi/vmx.js";
@@ -136,7 +136,7 @@ function returnToHost(call: Call, status: Status, reason: number, rcx: number, p
 }
 
 function setExitRegisters({ regs, vcpu }: Call, status: Status, reason: number, rcx: number, passed: number): void {
-  for (let reg = Reg.RDX; reg <= Reg.R15; reg++) if (!isIn(reg, passed)) regs.clear(reg);
+  regs.clearSelected(~passed & ~((1 << Reg.RAX) | (1 << Reg.RCX)));
   regs.setWords(Reg.RAX, reason, status);
   regs.setWords(Reg.RCX, rcx, vcpu.vm);
 }

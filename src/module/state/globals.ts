@@ -30,10 +30,10 @@ export function seamFrame(page: number): Frame {
   return frameAfter(frameOf(SEAMRR.base), page);
 }
 
-/** The words of the GLOBALS page. Every call reads the first two, so nothing that changes often is near them. */
+/** The words of the GLOBALS page. Every call reads the first two, so they have a cache line and set to themselves. */
 export const enum GlobalWord {
-  STATE = 0,
-  HALTED = 1,
+  STATE = 528,
+  HALTED = 529,
   HKID = 2,
   TDMR_COUNT = 3,
   /** A bit for each package that has the global key. */
@@ -79,8 +79,9 @@ export class Globals {
 
   /** Whether the module is in one of these states, and has not halted. */
   admits(states: number): boolean {
-    const state = this.state;
-    return ((states >> state) & 1) !== 0 && this.words[GlobalWord.HALTED] === 0;
+    const { words, seam } = this;
+    if (seam.listener !== null) seam.listener.reach(Access.READ, this.frame, GlobalWord.STATE);
+    return ((states >> words[GlobalWord.STATE]) & 1) > words[GlobalWord.HALTED];
   }
 
   get halted(): boolean {

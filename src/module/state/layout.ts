@@ -27,8 +27,8 @@ class Area {
   private next: number;
   private readonly end: number;
 
-  constructor(page: number, pages = 1) {
-    this.next = page * Page.WORDS;
+  constructor(page: number, pages = 1, skippedLines = 0) {
+    this.next = page * Page.WORDS + skippedLines * CACHE_LINE_WORDS;
     this.end = (page + pages) * Page.WORDS;
   }
 
@@ -55,8 +55,10 @@ function place<Rows extends readonly FieldRow[]>(rows: Rows, areaOf: (spec: Fiel
   return Object.fromEntries(fields) as Fields<Rows>;
 }
 
-const tdr = new Area(0);
-const tdcs = new Area(1);
+// The first lines of all pages share one set of the cache, and a call uses more pages than that has ways. So the hot
+// structures start at different lines.
+const tdr = new Area(0, 1, 17);
+const tdcs = new Area(1, 1, 3);
 const tdcsArrays = new Area(2);
 const TD_PAGES: Readonly<Record<string, Area>> = {
   CPUID_VALUES: tdcsArrays,
@@ -92,7 +94,7 @@ function vmcsPage(vm: number): number {
   return vm === 0 ? 1 : TdLimit.TDVPS_PAGES + TdLimit.TDVPS_PAGES_PER_L2_VM * (vm - 1);
 }
 
-const tdvpr = new Area(0);
+const tdvpr = new Area(0, 1, 1);
 
 function vcpuArea({ name }: FieldSpec): Area | null {
   if (name === "VAPIC") return new Area(2);

@@ -28,6 +28,14 @@ const REGIONS_PER_GIB = 512;
 /** A reserved area may lie where there is no memory, so the index covers all that a frame can name. */
 const INDEXED_GIB = LIMITS.memoryGiB[1];
 
+/**
+ * The place of a 1 GiB entry in its page. Every call locks one, so neighbours are put 128 bytes apart: side by side,
+ * LPs that work in different GiBs would fight over one cache line.
+ */
+function spread(nth: number): number {
+  return (nth % 32) * 8 + (nth >> 5);
+}
+
 /** Finds the PAMT entries of initialized memory. The entries themselves are in the pages that the host gave. */
 export class Pamt {
   private readonly index: Int32Array;
@@ -47,7 +55,7 @@ export class Pamt {
     if (gib >= INDEXED_GIB) return;
     const at = gib * Index.WORDS;
     this.index[at + Level.SIZE_1G] = table(Level.SIZE_1G) + Math.floor(nth / ENTRIES_PER_PAGE);
-    this.index[at + Index.OFFSET_1G] = (nth % ENTRIES_PER_PAGE) * Word.COUNT;
+    this.index[at + Index.OFFSET_1G] = spread(nth % ENTRIES_PER_PAGE) * Word.COUNT;
     this.index[at + Level.SIZE_2M] = table(Level.SIZE_2M) + nth * (REGIONS_PER_GIB / ENTRIES_PER_PAGE);
     Atomics.store(this.index, at + Level.SIZE_4K, table(Level.SIZE_4K) + nth * (Page.PER_GIB / ENTRIES_PER_PAGE));
   }

@@ -106,23 +106,24 @@ export class Vcpu extends Structure {
     this.setWords(VcpuField.L2_VAPIC_HPA, -1, -1, vm);
   }
 
-  /** Saves the registers that `mask` has a bit for. */
-  saveRegisters(regs: Registers, mask = 0xffff): void {
+  saveRegisters(regs: Registers): void {
+    copyRegisters(regs.words, 0, this.words, this.base + GPRS);
+  }
+
+  /** Saves the registers that bits 15:0 of `mask` select. */
+  saveSelectedRegisters(regs: Registers, mask: number): void {
     const { words } = this;
     const from = regs.words;
     const at = this.base + GPRS;
     for (let left = mask & 0xffff; left !== 0; left &= left - 1) {
-      const i = 2 * (31 - Math.clz32(left & -left));
+      const i = (31 - Math.clz32(left & -left)) << 1;
       words[at + i] = from[i];
       words[at + i + 1] = from[i + 1];
     }
   }
 
   loadRegisters(regs: Registers): void {
-    const { words } = this;
-    const to = regs.words;
-    const at = this.base + GPRS;
-    for (let i = 0; i < 32; i++) to[i] = words[at + i];
+    copyRegisters(this.words, this.base + GPRS, regs.words, 0);
   }
 
   /** The guest's sixteen XMM registers. They stay here while it runs, so an exit has none to save. */
@@ -130,5 +131,21 @@ export class Vcpu extends Structure {
     const frame = this.frameOf(VcpuField.XBUFF);
     const start = baseOf(frame) + XMM_IN_XBUFF;
     return this.memory.wordsOf(frame).subarray(start, start + 64);
+  }
+}
+
+/** Four registers at a time, as a round of the loop costs more than a word. The masks spare overflow checks. */
+function copyRegisters(from: Int32Array, fromAt: number, to: Int32Array, toAt: number): void {
+  for (let i = 0; i < 32; i += 8) {
+    const source = (fromAt + i) & 0xfffffff;
+    const target = (toAt + i) & 0xfffffff;
+    to[target] = from[source];
+    to[target + 1] = from[source + 1];
+    to[target + 2] = from[source + 2];
+    to[target + 3] = from[source + 3];
+    to[target + 4] = from[source + 4];
+    to[target + 5] = from[source + 5];
+    to[target + 6] = from[source + 6];
+    to[target + 7] = from[source + 7];
   }
 }

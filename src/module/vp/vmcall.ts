@@ -29,7 +29,7 @@ export function vpVmcall(call: Call): Status {
 export function completeVmcall(call: Call): void {
   const { vcpu } = call;
   const mask = vcpu.get(VcpuField.RCX);
-  vcpu.saveRegisters(call.regs, mask & ~NEVER_PASSED);
+  vcpu.saveSelectedRegisters(call.regs, mask & ~NEVER_PASSED);
   vcpu.setNumber(VcpuField.RAX, 0);
   if (mask >>> 16 !== 0) copyXmm(call.cpu.xmm, vcpu.xmm(), mask);
 }
