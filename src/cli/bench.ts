@@ -1,6 +1,7 @@
 import { Command } from "commander";
 import { BENCH_NAMES, bench } from "../bench/bench.js";
 import { renderBench } from "../report/bench.js";
+import { tuneEngineFor } from "./engine.js";
 import { checkWritable, emit, jsonOption } from "./output.js";
 import { duration } from "./run-options.js";
 
@@ -14,6 +15,7 @@ export function command(): Command {
     .action(
       async (filter: string | undefined, { seconds, json }: { seconds: number; json?: string }): Promise<void> => {
         checkWritable(json);
+        tuneEngineFor(1);
         const progress = (text: string): void => {
           if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${text}`);
         };

@@ -1,5 +1,6 @@
 import { Command, Option } from "commander";
 import { InputError } from "../abi/errors.js";
+import { REFERENCE } from "../hw/config.js";
 import { perfetto } from "../report/perfetto.js";
 import { renderRecording, renderStress } from "../report/stress.js";
 import { stressJunit } from "../report/stress-junit.js";
@@ -8,6 +9,7 @@ import { count } from "../report/terminal.js";
 import type { StressRequest } from "../stress/request.js";
 import type { StressResult } from "../stress/result.js";
 import { stress } from "../stress/stress.js";
+import { tuneEngineFor } from "./engine.js";
 import { checkWritable, emit, writeWhole } from "./output.js";
 import { duration, type RunOptions, runRequest, wholeNumber, withRunOptions } from "./run-options.js";
 
@@ -63,6 +65,7 @@ async function run(scenario: string, options: StressOptions): Promise<void> {
     log,
     timeline: wantsTimeline,
   };
+  tuneEngineFor(request.lps ?? REFERENCE.lps);
   const full = await attended(request, record === undefined ? stress : (asked) => recordTo(record, asked));
   const { timeline, ...result } = full;
   const failed = result.violations.length > 0;
