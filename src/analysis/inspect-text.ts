@@ -1,12 +1,6 @@
-import { hex } from "../abi/addresses.js";
-import {
-  bytesAt,
-  type Inspection,
-  type SeptEntryInspection,
-  type TdInspection,
-  type VcpuInspection,
-} from "./inspect.js";
-import { groupBy } from "./statistics.js";
+import { bytesAt, hex } from "../abi/addresses.js";
+import { groupBy } from "./group-by.js";
+import type { Inspection, SeptEntryInspection, TdInspection, VcpuInspection } from "./inspect.js";
 
 /** What to keep when there is too much to show. */
 export interface Focus {

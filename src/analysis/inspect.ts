@@ -1,4 +1,4 @@
-import { addressOf, type Frame, hex, Page } from "../abi/addresses.js";
+import { addressOf, bytesAt, type Frame, hex, Page } from "../abi/addresses.js";
 import { InputError } from "../abi/errors.js";
 import { Mode } from "../abi/locks.js";
 import { LIFECYCLES, lockName, OP_STATES, PAGE_TYPES, SEPT_STATES, VCPU_STATES } from "../abi/names.js";
@@ -13,10 +13,10 @@ import { TdField, VcpuField } from "../module/state/layout.js";
 import { Pamt } from "../module/state/pamt.js";
 import { Td } from "../module/state/td.js";
 import { NOT_ASSOCIATED, Vcpu } from "../module/state/vcpu.js";
+import { groupBy } from "./group-by.js";
 import { type OwnedPage, takeCensus } from "./invariants/census.js";
 import { onlookerOf } from "./invariants/index.js";
 import { lpStates } from "./invariants/vcpus.js";
-import { groupBy } from "./statistics.js";
 
 /** An entry of the L1 Secure EPT that is in use, locked or reserved for the host. */
 export interface SeptEntryInspection {
@@ -118,11 +118,6 @@ function inspectVcpu(machine: Machine, tdvpr: Frame): VcpuInspection {
     runningOn: runningOn < 0 ? null : runningOn,
     epoch: vcpu.getNumber(VcpuField.VCPU_EPOCH),
   };
-}
-
-/** The bytes that an entry or a page of this level covers. */
-export function bytesAt(level: number): number {
-  return Page.BYTES * Page.ENTRIES ** level;
 }
 
 function septEntries(machine: Machine, td: Td): SeptEntryInspection[] {

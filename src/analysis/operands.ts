@@ -1,5 +1,6 @@
 import { hex, Page } from "../abi/addresses.js";
-import { REGISTER_BY_NAME, type Reg } from "../abi/registers.js";
+import { operandPlaces } from "../abi/operand-places.js";
+import type { Reg } from "../abi/registers.js";
 import type { Registers } from "../hw/registers.js";
 import type { Leaf } from "../module/leaf.js";
 import { LEAF_TABLE } from "../module/leaf-table.js";
@@ -18,10 +19,7 @@ const PAGE_BITS = Math.log2(Page.BYTES);
  * the second has the bits below it.
  */
 function fieldsOf({ operands }: Leaf): Field[] {
-  const places = Object.entries(operands).map(([name, place]) => {
-    const [register, shift = 0] = place.split(":");
-    return { name, reg: REGISTER_BY_NAME.get(register) as Reg, shift: Number(shift) };
-  });
+  const places = operandPlaces(operands);
   return places.map((place) => {
     const sharers = places.filter(({ reg }) => reg === place.reg);
     const [address, below] = sharers.filter(({ shift }) => shift === 0);

@@ -5,6 +5,7 @@ import type { Status } from "../abi/statuses.js";
 import { LEAF_TABLE } from "../module/leaf-table.js";
 import { OUTCOME_NAMES } from "../module/outcome.js";
 import { addCounts, type Distribution, greatest, mergeDistributions, readDistribution, sum } from "./distribution.js";
+import { groupBy } from "./group-by.js";
 import { Blame, Cell, holdCell, LeafCell, type Ledger, leafCell, NO_LOCK, type Row } from "./ledger.js";
 
 export interface LeafStatistics {
@@ -149,16 +150,6 @@ function leafStatistics(cells: Float64Array, leaf: number, all: readonly Row[]):
     interruptions: cell(LeafCell.INTERRUPTIONS),
     resumptions: cell(LeafCell.RESUMPTIONS),
   };
-}
-
-export function groupBy<T>(items: readonly T[], keyOf: (item: T) => string): T[][] {
-  const groups = new Map<string, T[]>();
-  for (const item of items) {
-    const group = groups.get(keyOf(item));
-    if (group === undefined) groups.set(keyOf(item), [item]);
-    else group.push(item);
-  }
-  return [...groups.values()];
 }
 
 /** Adds up the figures of several LPs, or of several runs. */

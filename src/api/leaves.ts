@@ -1,5 +1,6 @@
 import { InputError } from "../abi/errors.js";
 import { LEAVES, type LeafName, type LeafSpec } from "../abi/leaves.js";
+import { operandPlaces } from "../abi/operand-places.js";
 import { REGISTER_BY_NAME, Reg, type RegisterName } from "../abi/registers.js";
 import type { Registers } from "../hw/registers.js";
 import { setRegister, toUint64, type Value } from "./values.js";
@@ -39,10 +40,10 @@ interface Place {
 }
 
 function placesOf(leaf: LeafSpec): ReadonlyMap<string, Place> {
-  const named = Object.entries({ ...leaf.operands, version: "rax:16" }).map(([name, place]): [string, Place] => {
-    const [register, shift = "0"] = place.split(":");
-    return [name, { reg: REGISTER_BY_NAME.get(register) as Reg, shift: Number(shift) }];
-  });
+  const named = operandPlaces({ ...leaf.operands, version: "rax:16" }).map((place): [string, Place] => [
+    place.name,
+    place,
+  ]);
   return new Map([...named, ...[...REGISTER_BY_NAME].map(([name, reg]): [string, Place] => [name, { reg, shift: 0 }])]);
 }
 

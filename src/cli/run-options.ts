@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError } from "commander";
 import { LIMITS } from "../hw/config.js";
 import type { RunRequest } from "../runner/plan.js";
+import { MAX_SECONDS } from "../runner/request.js";
 import { jsonOption } from "./output.js";
 
 /** The options that `stress` and `explore` share, as commander parses them. */
@@ -29,9 +30,6 @@ export function wholeNumber(least: number, most = Number.MAX_SAFE_INTEGER): (tex
     );
   };
 }
-
-/** A little under the longest delay that a timer can have. */
-const MAX_SECONDS = 2_000_000;
 
 export function duration(text: string): number {
   const value = Number(text);

@@ -1,3 +1,4 @@
+import { groupBy } from "../analysis/group-by.js";
 import { RUNNING_VCPU } from "../analysis/timeline.js";
 import { type Relation, reachOf } from "./relation.js";
 import type { Conflict } from "./search.js";
@@ -60,14 +61,4 @@ function variantsOf(conflicts: readonly Conflict[], side: Side): string | null {
     conflicts.map((each) => (each.asRunningVcpu && side === "holder" ? "as a running VCPU" : each[`${side}Variant`])),
   );
   return variants.has(null) ? null : [...variants].join("; ");
-}
-
-export function groupBy<Item>(items: readonly Item[], keyOf: (item: Item) => string): Item[][] {
-  const groups = new Map<string, Item[]>();
-  for (const item of items) {
-    const group = groups.get(keyOf(item)) ?? [];
-    groups.set(keyOf(item), group);
-    group.push(item);
-  }
-  return [...groups.values()];
 }

@@ -1,7 +1,8 @@
 import { isGuestLeaf } from "../abi/leaves.js";
 import { adviceFor } from "../analysis/advice.js";
+import { groupBy } from "../analysis/group-by.js";
 import type { ModuleChoice } from "../conflicts/fixtures/rig.js";
-import { type ConflictGroup, groupBy, groupConflicts } from "../conflicts/groups.js";
+import { type ConflictGroup, groupConflicts } from "../conflicts/groups.js";
 import type { Conflict } from "../conflicts/search.js";
 
 /** The calls that can have held one lock, in one relation to the busy call. */

@@ -1,7 +1,8 @@
+import { checkRunRequest, RUN_KEYS } from "../runner/request.js";
 import { withCrew } from "./crew.js";
 import { outcomesOf, withLitmusScene } from "./litmus.js";
 import { perform } from "./performance.js";
-import { checkRequest, type ExploreRequest, RUN_KEYS, refuseKeys, SEARCH_KEYS, searchOf } from "./request.js";
+import { type ExploreRequest, refuseKeys, SEARCH_KEYS, searchOf } from "./request.js";
 import { type Followed, followSchedule } from "./rerun.js";
 import { type ExploreResult, verdictOf } from "./result.js";
 import { setScenarioScene } from "./scenario-scene.js";
@@ -11,9 +12,8 @@ import type { SearchMission } from "./thread/cast.js";
 /** A litmus trace runs on the reference platform. Its seed is the strategy's alone. */
 const NOT_FOR_LITMUS = RUN_KEYS.filter((key) => !["profile", "features", "seed"].includes(key));
 
-/** Runs a scenario or a litmus trace under chosen schedules, until one fails or a limit is met. */
 export async function explore(request: ExploreRequest): Promise<ExploreResult> {
-  const run = checkRequest(request);
+  const run = checkRunRequest("explore", request, SEARCH_KEYS);
   const { scenario } = run;
   const isModule = isBuiltIn(scenario) || /\.[cm]?[jt]sx?$/.test(scenario) || !isRegularFile(scenario);
   const isTrace = isModule ? /\.jsonl(\.gz)?$/.test(scenario) : !isScheduleFile(scenario);

@@ -1,5 +1,4 @@
 import { InputError } from "../abi/errors.js";
-import { suggestion } from "../abi/suggest.js";
 import { checkRange } from "../api/values.js";
 import { LIMITS } from "../hw/config.js";
 import type { RunRequest } from "../runner/plan.js";
@@ -29,26 +28,7 @@ const DEFAULT_RETRIES = 2;
 export const MAX_RETRIES = 5000;
 const MAX_SHARDS = 100_000;
 
-export const RUN_KEYS = ["set", "firmware", "profile", "features", ...Object.keys(LIMITS)];
 export const SEARCH_KEYS = ["strategy", "schedules", "seconds", "maxPreemptions", "retries", "shard"];
-const KEYS = ["scenario", ...RUN_KEYS, ...SEARCH_KEYS, "hangSeconds", "signal", "onProgress"];
-
-/** Checks a request, and returns the part that plans the run. */
-export function checkRequest(request: ExploreRequest): RunRequest {
-  if (typeof request?.scenario !== "string")
-    throw new InputError("explore needs a scenario: a built-in's name or a path");
-  for (const key of Object.keys(request)) {
-    if (!KEYS.includes(key))
-      throw new InputError(`explore has no option ${JSON.stringify(key)}${suggestion(key, KEYS)}`);
-  }
-  for (const key of ["seconds", "hangSeconds"] as const) {
-    const value = request[key];
-    if (value === undefined || (typeof value === "number" && value > 0)) continue;
-    throw new InputError(`${key} must be a number above 0, not ${String(value)}`);
-  }
-  const entries = Object.entries(request).filter(([key]) => RUN_KEYS.includes(key));
-  return { ...Object.fromEntries(entries), scenario: request.scenario };
-}
 
 /** Refuses options that would be ignored. */
 export function refuseKeys(request: ExploreRequest, keys: readonly string[], what: string): void {

@@ -1,10 +1,10 @@
-import { hex, Level } from "../abi/addresses.js";
+import { bytesAt, hex, Level } from "../abi/addresses.js";
 import { GpaAttribute } from "../abi/sept-states.js";
 import { ExitReason } from "../abi/vmx.js";
 import { InputError, type LeafName, type Lp, type Operands, type Result, TDG, Violation } from "../api/index.js";
 import { expectSuccess, whileBusy } from "./calls.js";
 import { L2_VMCS_FIELD, l2Field } from "./fields.js";
-import { alignDown, bytesAt, KIB_4, MIB_2, SHARED_BIT } from "./memory/sizes.js";
+import { alignDown, KIB_4, MIB_2, SHARED_BIT } from "./memory/sizes.js";
 import { HYPERCALL_SUCCESS, Hypercall, VMCALL_REGISTERS } from "./td/ghci.js";
 import type { HostVcpu } from "./td/vcpu.js";
 import type { VcpuRun } from "./td/vcpu-run.js";

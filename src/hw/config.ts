@@ -89,12 +89,6 @@ export function firstLpOf(config: MachineConfig, pkg: number): number {
   return Math.ceil((pkg * config.lps) / config.packages);
 }
 
-export function x2apicIdOf(config: MachineConfig, lp: number): number {
-  const pkg = packageOf(config, lp);
-  const packageShift = Math.max(7, Math.ceil(Math.log2(Math.ceil(config.lps / config.packages))));
-  return (pkg << packageShift) | (lp - firstLpOf(config, pkg));
-}
-
 export function isPrivateKeyId(config: MachineConfig, keyId: number): boolean {
   return keyId >= FIRST_PRIVATE_KEY_ID && keyId < FIRST_PRIVATE_KEY_ID + config.keyIds;
 }

@@ -4,7 +4,7 @@ import { Status } from "../abi/statuses.js";
 import { MachineCheck } from "../hw/memory.js";
 import { type Call, DIVERTED } from "./call.js";
 import { afterTdcall, beforeTdcall } from "./guest/tdcall.js";
-import type { Handler, Leaf } from "./leaf.js";
+import type { Leaf } from "./leaf.js";
 import { LEAF_TABLE, leafNamed } from "./leaf-table.js";
 import { presetReadOutputs } from "./metadata/read.js";
 import { Halt, Outcome } from "./outcome.js";
@@ -28,7 +28,7 @@ export function seamcall(call: Call): Outcome {
   call.lp.busy = true;
   try {
     const isPlain = leaf !== null && isVersion0(call) && call.sys.admits(leaf.sysStates);
-    finish(call, isPlain ? (leaf.handler as Handler)(call) : runSeamcall(call, leaf));
+    finish(call, isPlain ? leaf.handler(call) : runSeamcall(call, leaf));
   } catch (error) {
     halt(call, error);
   }
@@ -85,7 +85,7 @@ function begin(call: Call, leaves: readonly (Leaf | null)[]): Leaf | null {
   const rax = call.regs.lo(Reg.RAX);
   const leaf = (rax & 0xff00) === 0 ? leaves[rax & 0xff] : null;
   call.version = (rax >> 16) & 0xff;
-  if (leaf === null || leaf.handler === null || !exists(call, leaf)) return null;
+  if (leaf === null || !exists(call, leaf)) return null;
   call.leaf = leaf;
   call.lp.leaf = leaf.index;
   call.locks.begin(leaf.index, leaves === TDCALLS, leaf === VP_ENTER);
@@ -111,7 +111,7 @@ function hasVersion(call: Call, leaf: Leaf | null, version: number): boolean {
 
 function run(call: Call, leaf: Leaf | null): Status {
   if (leaf === null) return call.invalid(Reg.RAX, "no such leaf");
-  if (call.version <= 1 || hasVersion(call, leaf, call.version)) return (leaf.handler as Handler)(call);
+  if (call.version <= 1 || hasVersion(call, leaf, call.version)) return leaf.handler(call);
   // Leaves that read metadata or change a Secure EPT have set their outputs by the time that they look at the version.
   if ("gpa" in leaf.operands) presetSeptOutputs(call);
   if ("field" in leaf.operands) presetReadOutputs(call, true);

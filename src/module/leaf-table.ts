@@ -1,6 +1,6 @@
 import { isGuestLeaf, LEAVES, type LeafName, type LeafSpec } from "../abi/leaves.js";
 import { SysState } from "../abi/states.js";
-import type { Handlers, Leaf } from "./leaf.js";
+import type { Handler, Handlers, Leaf } from "./leaf.js";
 import { MEM_HANDLERS } from "./mem/handlers.js";
 import { METADATA_HANDLERS } from "./metadata/handlers.js";
 import { MIGRATION_HANDLERS } from "./migration/handlers.js";
@@ -23,6 +23,12 @@ const HANDLERS: Handlers = {
   ...MIGRATION_HANDLERS,
 };
 
+function handlerOf(name: LeafName): Handler {
+  const handler = HANDLERS[name];
+  if (handler === undefined) throw new Error(`no family's handlers.ts has ${name}`);
+  return handler;
+}
+
 /** Dispatch, `list`, `explain`, the fuzzer and the reference page all read this. */
 export const LEAF_TABLE: readonly Leaf[] = LEAVES.map(
   (spec: LeafSpec & { name: LeafName }, index): Leaf => ({
@@ -38,7 +44,7 @@ export const LEAF_TABLE: readonly Leaf[] = LEAVES.map(
     septStates: spec.septStates ?? 0,
     interruptible: spec.interruptible ?? false,
     operands: spec.operands,
-    handler: HANDLERS[spec.name] ?? null,
+    handler: handlerOf(spec.name),
   }),
 );
 

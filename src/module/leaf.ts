@@ -25,5 +25,5 @@ export interface Leaf {
   readonly septStates: number;
   readonly interruptible: boolean;
   readonly operands: LeafSpec["operands"];
-  readonly handler: Handler | null;
+  readonly handler: Handler;
 }

@@ -74,10 +74,6 @@ export function checkFreePage(call: Call, page: PamtEntry, level: Level, operand
   return lockAct(call, page, operand) ? page : null;
 }
 
-export function lockPage(call: Call, reg: Reg, type: PageType, mode: Mode): PamtEntry | null {
-  return lockPageAt(call, call.regs.lo(reg), call.regs.hi(reg), reg, type, mode);
-}
-
 /** Locks a page that the host offers. */
 export function lockFreePage(call: Call, reg: Reg, level: Level = Level.SIZE_4K): PamtEntry | null {
   return lockPageAt(call, call.regs.lo(reg), call.regs.hi(reg), reg, PageType.NDA, Mode.EXCLUSIVE, level);

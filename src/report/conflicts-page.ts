@@ -1,6 +1,7 @@
+import { groupBy } from "../analysis/group-by.js";
 import { RUNNING_VCPU } from "../analysis/timeline.js";
 import type { ConflictsResult } from "../conflicts/conflicts.js";
-import { groupBy, groupConflicts } from "../conflicts/groups.js";
+import { groupConflicts } from "../conflicts/groups.js";
 import { reachOf } from "../conflicts/relation.js";
 import type { Conflict } from "../conflicts/search.js";
 import { describeCause, describeModule } from "./conflicts.js";

@@ -1,6 +1,7 @@
+import { groupBy } from "../analysis/group-by.js";
 import { RUNNING_VCPU } from "../analysis/timeline.js";
 import type { ConflictsResult } from "../conflicts/conflicts.js";
-import { type ConflictGroup, groupBy, groupConflicts } from "../conflicts/groups.js";
+import { type ConflictGroup, groupConflicts } from "../conflicts/groups.js";
 import type { Conflict } from "../conflicts/search.js";
 import { bold, count, dim, plain, table } from "./terminal.js";
 

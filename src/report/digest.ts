@@ -1,6 +1,7 @@
 import { type Advice, adviceFor } from "../analysis/advice.js";
 import { type Distribution, sum } from "../analysis/distribution.js";
-import { type BusyStatistics, groupBy, type LeafStatistics } from "../analysis/statistics.js";
+import { groupBy } from "../analysis/group-by.js";
+import type { BusyStatistics, LeafStatistics } from "../analysis/statistics.js";
 import type { StressResult } from "../stress/result.js";
 import { count, plural } from "./terminal.js";
 import { duration, percent } from "./units.js";

@@ -1,4 +1,4 @@
-import { groupBy } from "../conflicts/groups.js";
+import { groupBy } from "../analysis/group-by.js";
 import { Reach, reachOf } from "../conflicts/relation.js";
 import type { Culprits } from "../explain/culprits.js";
 import type { DecodedLeaf, Explanation, Item } from "../explain/explain.js";

@@ -1,5 +1,6 @@
 import { sum } from "../analysis/distribution.js";
-import { type BusyStatistics, groupBy } from "../analysis/statistics.js";
+import { groupBy } from "../analysis/group-by.js";
+import type { BusyStatistics } from "../analysis/statistics.js";
 import type { Slice } from "../analysis/timeline.js";
 import { resourceOf, UNKNOWN_HOLDER } from "./digest.js";
 import { type Markup, markup } from "./markup.js";

@@ -37,7 +37,7 @@ export async function catalogue(): Promise<Catalogue> {
       about,
       features: [...FEATURES.values].filter(([, bit]) => hasFeature(features, bit)).map(([feature]) => feature),
     })),
-    leaves: LEAF_TABLE.filter((leaf) => leaf.handler !== null).map(({ name, number, feature }) => ({
+    leaves: LEAF_TABLE.map(({ name, number, feature }) => ({
       name,
       number,
       feature: feature === null ? null : (FEATURES.nameOf(feature) ?? null),

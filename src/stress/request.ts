@@ -1,8 +1,7 @@
 import { InputError } from "../abi/errors.js";
-import { suggestion } from "../abi/suggest.js";
 import { checkRange } from "../api/values.js";
-import { LIMITS } from "../hw/config.js";
 import type { RunRequest } from "../runner/plan.js";
+import { checkRunRequest } from "../runner/request.js";
 
 export interface StressRequest extends RunRequest {
   /** How long `context.more()` stays true: 3 unless this or `calls` is given. */
@@ -24,28 +23,13 @@ export interface StressRequest extends RunRequest {
 }
 
 export const DEFAULT_SECONDS = 3;
-/** A little under the longest delay that a timer can have. */
-const MAX_SECONDS = 2_000_000;
-const RUN_KEYS = ["scenario", "set", "firmware", "profile", "features", ...Object.keys(LIMITS)];
-const KEYS = [...RUN_KEYS, "seconds", "calls", "chaos", "hangSeconds", "log", "timeline", "signal", "onProgress"];
 
 /** Checks a request, and returns the part that plans the run. */
 export function checkRequest(request: StressRequest): RunRequest {
-  if (typeof request?.scenario !== "string")
-    throw new InputError("stress needs a scenario: a built-in's name or a path");
-  for (const key of Object.keys(request)) {
-    if (!KEYS.includes(key))
-      throw new InputError(`stress has no option ${JSON.stringify(key)}${suggestion(key, KEYS)}`);
-  }
-  for (const key of ["seconds", "hangSeconds"] as const) {
-    const value = request[key];
-    if (value === undefined || (typeof value === "number" && value > 0 && value <= MAX_SECONDS)) continue;
-    throw new InputError(`${key} must be a number above 0 and at most ${MAX_SECONDS}, not ${String(value)}`);
-  }
+  const run = checkRunRequest("stress", request, ["calls", "chaos", "log", "timeline"]);
   if (request.calls !== undefined) {
     checkRange(request.calls, 1, Number.MAX_SAFE_INTEGER, "calls");
     if (request.seconds !== undefined) throw new InputError("a run is limited by seconds or by calls, not by both");
   }
-  const entries = Object.entries(request).filter(([key]) => RUN_KEYS.includes(key));
-  return { ...Object.fromEntries(entries), scenario: request.scenario };
+  return run;
 }

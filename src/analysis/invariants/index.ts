@@ -13,7 +13,7 @@ import { Td } from "../../module/state/td.js";
 import type { InvariantReport } from "./audit.js";
 import { Audit } from "./audit.js";
 import { type Census, describePage, type OwnedPage, pageKey, takeCensus } from "./census.js";
-import { Ledger } from "./ledger.js";
+import { Claims } from "./claims.js";
 import { auditModuleLocks, auditPamtLocks, auditTdLocks } from "./lock-words.js";
 import { auditSecureEpt } from "./secure-ept.js";
 import { auditVcpus } from "./vcpus.js";
@@ -66,42 +66,42 @@ function groupByOwner(audit: Audit, { pages }: Census): Map<Frame, OwnedPage[]> 
 }
 
 function auditTd(audit: Audit, census: Census, machine: Machine, td: Td, pages: readonly OwnedPage[]): void {
-  const ledger = new Ledger(audit, census, td);
+  const claims = new Claims(audit, census, td);
   const owned = pages.reduce((sum, { level }) => sum + pagesAt(level), 0);
   const counted = td.get(TdField.CHLDCNT);
   audit.expect(
     "child-count",
     counted === owned,
-    () => `CHLDCNT of ${ledger.name} is ${counted}, and it owns ${owned} pages of 4 KiB`,
+    () => `CHLDCNT of ${claims.name} is ${counted}, and it owns ${owned} pages of 4 KiB`,
   );
   // Its pages may be reclaimed in any order, so its structures no longer mean anything.
   if (td.lifecycle === Lifecycle.TEARDOWN) return;
 
   for (let page = 1; page <= Math.min(td.tdcsPages, TdField.TDCX_PA.count); page++) {
-    if (!ledger.claim(td.pageFrame(page), Level.SIZE_4K, PageType.TDCX, () => `TDCS page ${page - 1}`)) return;
+    if (!claims.claim(td.pageFrame(page), Level.SIZE_4K, PageType.TDCX, () => `TDCS page ${page - 1}`)) return;
   }
   if (td.hasTdcs) {
     td.bindTdcs();
-    auditTdLocks(audit, ledger, machine, td);
+    auditTdLocks(audit, claims, machine, td);
     auditVcpus(
       audit,
-      ledger,
+      claims,
       machine,
       td,
       pages.filter(({ type }) => type === PageType.TDVPR).map(({ frame }) => frame),
     );
-    auditStreams(audit, ledger, machine, td);
-    auditSecureEpt(audit, ledger, machine, td);
+    auditStreams(audit, claims, machine, td);
+    auditSecureEpt(audit, claims, machine, td);
   }
-  ledger.close(pages);
+  claims.close(pages);
 }
 
-function auditStreams(audit: Audit, ledger: Ledger, machine: Machine, td: Td): void {
+function auditStreams(audit: Audit, claims: Claims, machine: Machine, td: Td): void {
   for (let link = 0; link < td.get(TdField.NUM_MIGS); link++) {
     const frame = streamFrame(td, link);
-    if (!ledger.claim(frame, Level.SIZE_4K, PageType.TDCX, () => `migration stream ${link}`)) continue;
+    if (!claims.claim(frame, Level.SIZE_4K, PageType.TDCX, () => `migration stream ${link}`)) continue;
     const word = machine.memory.peek(frame)[baseOf(frame) + StreamWord.LOCK];
-    audit.expect("lock-word", !isHeld(word, false), () => `migration stream ${link} of ${ledger.name} is still locked`);
+    audit.expect("lock-word", !isHeld(word, false), () => `migration stream ${link} of ${claims.name} is still locked`);
   }
 }
 

@@ -4,6 +4,7 @@ import type { Machine } from "../../hw/machine.js";
 import { baseOf } from "../../hw/memory.js";
 import { Bank, holdsOf } from "../../locks/hold-records.js";
 import { isHeld, LockBit } from "../../locks/lock-word.js";
+import { S4_LOCK } from "../../module/migration/s4.js";
 import { actLockOf } from "../../module/phymem/act.js";
 import { domainCount, WriteBack } from "../../module/phymem/write-back.js";
 import { type Globals, GlobalWord } from "../../module/state/globals.js";
@@ -12,7 +13,7 @@ import { TD_LOCKS, type Td } from "../../module/state/td.js";
 import { Tdmr } from "../../module/sys/tdmr.js";
 import type { Audit } from "./audit.js";
 import { type Census, describePage } from "./census.js";
-import type { Ledger } from "./ledger.js";
+import type { Claims } from "./claims.js";
 import { lpStates } from "./vcpus.js";
 
 /** Between calls only a running VCPU holds locks: its TDVPR, with the two entries above it, and its TDR, all shared. */
@@ -52,6 +53,7 @@ export function auditModuleLocks(audit: Audit, pamt: Pamt, sys: Globals): void {
   const { memory, config } = pamt.machine;
   const locks = [
     { name: "global", frame: sys.frame, offset: GlobalWord.GLOBAL_LOCK },
+    { name: "s4", ...S4_LOCK },
     { name: "kot", frame: sys.frame, offset: GlobalWord.KOT_LOCK },
     ...Array.from({ length: domainCount(config) }, (_, domain) => ({
       name: "wbt",
@@ -72,10 +74,10 @@ export function auditModuleLocks(audit: Audit, pamt: Pamt, sys: Globals): void {
   }
 }
 
-export function auditTdLocks(audit: Audit, ledger: Ledger, machine: Machine, { tdcsFrame }: Td): void {
+export function auditTdLocks(audit: Audit, claims: Claims, machine: Machine, { tdcsFrame }: Td): void {
   for (const { kind, offset } of Object.values(TD_LOCKS)) {
     const word = machine.memory.peek(tdcsFrame)[baseOf(tdcsFrame) + offset];
-    audit.expect("lock-word", !isHeld(word, false), () => `the ${lockName(kind)} lock of ${ledger.name} is still held`);
+    audit.expect("lock-word", !isHeld(word, false), () => `the ${lockName(kind)} lock of ${claims.name} is still held`);
   }
 }
 

@@ -10,10 +10,10 @@ import { permissionsOf } from "../../module/sept/operands.js";
 import { type Field, TdField } from "../../module/state/layout.js";
 import type { Td } from "../../module/state/td.js";
 import type { Audit } from "./audit.js";
-import type { Ledger } from "./ledger.js";
+import type { Claims } from "./claims.js";
 
 /** Walks a TD's Secure EPTs, L1's and the L2 VMs' in step, and claims every page that it points to. */
-export function auditSecureEpt(audit: Audit, ledger: Ledger, machine: Machine, td: Td): void {
+export function auditSecureEpt(audit: Audit, claims: Claims, machine: Machine, td: Td): void {
   const entry = new SeptEntry(machine);
   const alias = new L2Entry(machine);
   let exported = 0;
@@ -30,9 +30,9 @@ export function auditSecureEpt(audit: Audit, ledger: Ledger, machine: Machine, t
         : entry.is(SeptStates.NON_LEAF);
       const noMoreOpen = (alias.permissions & ~permissionsOf(entry.state)) === 0;
       const agrees = present && entry.isAliased(i + 1) && alike && noMoreOpen;
-      if (!audit.expect("sept-agreement", agrees, () => `${where()} of ${ledger.name} does not follow its L1 entry`))
+      if (!audit.expect("sept-agreement", agrees, () => `${where()} of ${claims.name} does not follow its L1 entry`))
         return NO_FRAME;
-      return alias.isTable && ledger.claim(alias.target, Level.SIZE_4K, PageType.EPT, where) ? alias.target : NO_FRAME;
+      return alias.isTable && claims.claim(alias.target, Level.SIZE_4K, PageType.EPT, where) ? alias.target : NO_FRAME;
     });
 
   const visit = (table: Frame, l2Tables: readonly Frame[], level: number, firstGpa: number): void => {
@@ -45,17 +45,17 @@ export function auditSecureEpt(audit: Audit, ledger: Ledger, machine: Machine, t
       if (entry.is(SeptStates.ANY_EXPORTED)) exported++;
       if (entry.is(SeptStates.ANY_EXPORTED_AND_DIRTY)) dirty++;
       const l2Children = visitAliases(l2Tables, index, place);
-      audit.expect("lock-word", !isHeld(entry.lockWord, true), () => `${place()} of ${ledger.name} is still locked`);
+      audit.expect("lock-word", !isHeld(entry.lockWord, true), () => `${place()} of ${claims.name} is still locked`);
       if (entry.is(SeptStates.GUEST_ACCESSIBLE_LEAF) && target < machine.memory.frames) {
         const keyed = machine.memory.keyOf(target) === td.hkid;
         audit.expect(
           "key-id",
           keyed,
-          () => `${place()} of ${ledger.name} is open to the guest, but its page has another key`,
+          () => `${place()} of ${claims.name} is open to the guest, but its page has another key`,
         );
       }
-      if (entry.is(SeptStates.LEAF)) ledger.claim(target, level, PageType.REG, place);
-      else if (entry.is(SeptStates.NON_LEAF) && ledger.claim(target, Level.SIZE_4K, PageType.EPT, place) && level > 0) {
+      if (entry.is(SeptStates.LEAF)) claims.claim(target, level, PageType.REG, place);
+      else if (entry.is(SeptStates.NON_LEAF) && claims.claim(target, Level.SIZE_4K, PageType.EPT, place) && level > 0) {
         visit(target, l2Children, level - 1, gpa);
       }
     }
@@ -68,16 +68,16 @@ export function auditSecureEpt(audit: Audit, ledger: Ledger, machine: Machine, t
     td.rootLevel,
     0,
   );
-  auditCount(audit, ledger, td, TdField.MIG_COUNT, exported);
+  auditCount(audit, claims, td, TdField.MIG_COUNT, exported);
   // TDH.EXPORT.RESTORE leaves this count alone, so it means something only during a session's in-order phase.
-  if (isIn(td.opState, OpStates.EXPORT_IN_ORDER)) auditCount(audit, ledger, td, TdField.DIRTY_COUNT, dirty);
+  if (isIn(td.opState, OpStates.EXPORT_IN_ORDER)) auditCount(audit, claims, td, TdField.DIRTY_COUNT, dirty);
 }
 
-function auditCount(audit: Audit, ledger: Ledger, td: Td, field: Field, pages: number): void {
+function auditCount(audit: Audit, claims: Claims, td: Td, field: Field, pages: number): void {
   const count = td.get(field);
   audit.expect(
     "export-count",
     count === pages,
-    () => `${field.name} of ${ledger.name} is ${count}, and it has ${pages} such pages`,
+    () => `${field.name} of ${claims.name} is ${count}, and it has ${pages} such pages`,
   );
 }

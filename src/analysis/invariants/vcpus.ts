@@ -6,10 +6,10 @@ import { LpState } from "../../module/state/lp-state.js";
 import type { Td } from "../../module/state/td.js";
 import { NOT_ASSOCIATED, Vcpu } from "../../module/state/vcpu.js";
 import type { Audit } from "./audit.js";
-import type { Ledger } from "./ledger.js";
+import type { Claims } from "./claims.js";
 
 /** Claims the pages of a TD's VCPUs, and holds their states against the LPs' and the TD's counts. */
-export function auditVcpus(audit: Audit, ledger: Ledger, machine: Machine, td: Td, tdvprs: readonly Frame[]): void {
+export function auditVcpus(audit: Audit, claims: Claims, machine: Machine, td: Td, tdvprs: readonly Frame[]): void {
   const running = new Set(lpStates(machine).map((lp) => lp.running));
   const epoch = td.getNumber(TdField.TD_EPOCH);
   const vcpu = new Vcpu(machine);
@@ -20,7 +20,7 @@ export function auditVcpus(audit: Audit, ledger: Ledger, machine: Machine, td: T
     const name = `the VCPU at ${hex(addressOf(tdvpr))}`;
     vcpu.bind(tdvpr);
     for (let page = 0; page < Math.min(vcpu.pages, VcpuField.TDVPS_PAGE_PA.count); page++) {
-      ledger.claim(
+      claims.claim(
         vcpu.pageFrame(page),
         Level.SIZE_4K,
         page === 0 ? PageType.TDVPR : PageType.TDCX,
@@ -50,7 +50,7 @@ export function auditVcpus(audit: Audit, ledger: Ledger, machine: Machine, td: T
   audit.expect(
     "vcpu-count",
     counted === associated,
-    () => `${ledger.name} counts ${counted} associated VCPUs, and has ${associated}`,
+    () => `${claims.name} counts ${counted} associated VCPUs, and has ${associated}`,
   );
   for (const parity of [0, 1]) {
     const count = td.get(TdField.REFCOUNT, parity);
@@ -59,7 +59,7 @@ export function auditVcpus(audit: Audit, ledger: Ledger, machine: Machine, td: T
     audit.expect(
       "epoch-count",
       right,
-      () => `REFCOUNT[${parity}] of ${ledger.name} is ${count}, with ${inside[parity]} such VCPUs inside`,
+      () => `REFCOUNT[${parity}] of ${claims.name} is ${count}, with ${inside[parity]} such VCPUs inside`,
     );
   }
 }

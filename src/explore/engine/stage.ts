@@ -48,6 +48,14 @@ const enum Word {
   COUNT,
 }
 
+/** What any step may read without a checkpoint. */
+const GLOBAL_WORDS = [
+  BoardWord.WATCH_MEMORY,
+  BoardWord.ENTROPY_OFF,
+  BoardWord.MICROSECONDS,
+  BoardWord.MICROSECONDS + 1,
+];
+
 /** The actor whose thread prepares and judges each schedule. */
 export const CONDUCTOR = 0;
 
@@ -208,7 +216,7 @@ export class Stage {
   /** Whether poison, entropy or the clock has changed since this was last asked. */
   private globalsChanged(): boolean {
     let hash = 0;
-    for (let word = 0; word < BoardWord.MICROSECONDS + 2; word++) hash = Math.imul(hash + this.board[word], 0x2c1b3c6d);
+    for (const word of GLOBAL_WORDS) hash = Math.imul(hash + this.board[word], 0x2c1b3c6d);
     const changed = hash !== this.words[Word.GLOBALS];
     this.words[Word.GLOBALS] = hash;
     return changed;

@@ -1,5 +1,6 @@
+import { bytesAt } from "../../abi/addresses.js";
 import type { MemoryRange } from "../../api/index.js";
-import { alignDown, alignUp, bytesAt, GIB_1, KIB_4, MIB_2 } from "../memory/sizes.js";
+import { alignDown, alignUp, GIB_1, KIB_4, MIB_2 } from "../memory/sizes.js";
 
 export interface Tdmr extends MemoryRange {
   /** For 4 KiB, 2 MiB and 1 GiB. */

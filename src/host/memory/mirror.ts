@@ -1,8 +1,8 @@
-import { addressOf, type Frame, frameOf, Level, Page } from "../../abi/addresses.js";
+import { addressOf, bytesAt, type Frame, frameOf, Level, Page } from "../../abi/addresses.js";
 import { TdLimit } from "../../abi/td-config.js";
 import { InputError, type Platform, type SharedArray, shareable } from "../../api/index.js";
 import { IdPool } from "./id-pool.js";
-import { bytesAt, indexAt, type PageLevel } from "./sizes.js";
+import { indexAt, type PageLevel } from "./sizes.js";
 
 /** The low bits of an entry. The rest is a page's frame or a table's number. */
 export const enum Mirror {

@@ -1,4 +1,4 @@
-import { hex, Level, NULL_PA } from "../../abi/addresses.js";
+import { bytesAt, hex, Level, NULL_PA } from "../../abi/addresses.js";
 import {
   InputError,
   type LeafName,
@@ -25,7 +25,7 @@ import {
   type Slot,
   tableEntry,
 } from "./mirror.js";
-import { alignDown, bytesAt, checkPrivateGpa, KIB_4, type PageLevel, SHARED_BIT } from "./sizes.js";
+import { alignDown, checkPrivateGpa, KIB_4, type PageLevel, SHARED_BIT } from "./sizes.js";
 
 /**
  * A TD's private memory, managed as KVM does. Faults hold the lock shared, and freeze the mirror's entry around their

@@ -1,4 +1,4 @@
-import { hex, Level, Page } from "../../abi/addresses.js";
+import { bytesAt, hex, Level, Page } from "../../abi/addresses.js";
 import {
   InputError,
   type MemoryRange,
@@ -8,7 +8,7 @@ import {
   Violation,
 } from "../../api/index.js";
 import { setLowestClearBit } from "./id-pool.js";
-import { alignDown, alignUp, bytesAt, GIB_1, KIB_4, MIB_2, type PageLevel } from "./sizes.js";
+import { alignDown, alignUp, GIB_1, KIB_4, MIB_2, type PageLevel } from "./sizes.js";
 
 const BITMAP_WORDS = Page.ENTRIES / 32;
 

@@ -1,9 +1,9 @@
-import { Level, Page } from "../../abi/addresses.js";
+import { bytesAt, Level, Page } from "../../abi/addresses.js";
 import { type Lp, type Mutex, type Platform, type SharedVariable, shareable } from "../../api/index.js";
 import type { EntryGate } from "../td/entry-gate.js";
 import { ROOT_LEVEL } from "./mirror.js";
 import type { PagePool } from "./page-pool.js";
-import { alignDown, bytesAt, indexAt, KIB_4, SHARED_BIT } from "./sizes.js";
+import { alignDown, indexAt, KIB_4, SHARED_BIT } from "./sizes.js";
 
 const READ_WRITE_EXECUTE = 7n;
 const WRITE_BACK = 6n << 3n;

@@ -1,4 +1,4 @@
-import { Level, Page, pagesAt } from "../../abi/addresses.js";
+import { bytesAt, Level, Page } from "../../abi/addresses.js";
 import { checkRange } from "../../api/values.js";
 
 /** The EPT level that maps a page: 0 for 4 KiB, 1 for 2 MiB and 2 for 1 GiB. */
@@ -7,11 +7,6 @@ export type PageLevel = 0 | 1 | 2;
 export const KIB_4: number = bytesAt(Level.SIZE_4K);
 export const MIB_2: number = bytesAt(Level.SIZE_2M);
 export const GIB_1: number = bytesAt(Level.SIZE_1G);
-
-/** How much an EPT entry of this level maps. */
-export function bytesAt(level: number): number {
-  return Page.BYTES * pagesAt(level);
-}
 
 export function alignDown(address: number, unit: number): number {
   return address - (address % unit);

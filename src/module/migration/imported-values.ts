@@ -5,6 +5,7 @@ import { Context } from "../../abi/metadata/field-id.js";
 import { LastTdExit, VcpuState } from "../../abi/states.js";
 import { Status } from "../../abi/statuses.js";
 import { Attribute, ConfigFlag, hasBit, TdLimit } from "../../abi/td-config.js";
+import { HostRouting } from "../../abi/vmx.js";
 import type { Call } from "../call.js";
 import { CpuidValues, isImportableCpuid } from "../cpu/cpuid-values.js";
 import {
@@ -16,6 +17,7 @@ import {
   isValidXfam,
 } from "../cpu/td-config.js";
 import { isValidXcr0, isValidXss } from "../cpu/xsave.js";
+import { GUEST_STATE_ALIGNMENT } from "../l2/guest-state.js";
 import type { Element } from "../metadata/element.js";
 import { TdField, type VcpuField } from "../state/layout.js";
 import { isS4 } from "./s4.js";
@@ -50,18 +52,15 @@ const TD_CHECKS: Readonly<Partial<Record<keyof typeof TdField, Check>>> = {
     areImportableArchCapabilities(value, CpuidValues.of(td).has(CPUID_FLAGS.TSX)),
 };
 
-const L2_GUEST_STATE_ALIGNMENT = 256n;
-const LAST_HOST_ROUTING = 2;
-
 const VCPU_CHECKS: Readonly<Partial<Record<keyof typeof VcpuField, Check>>> = {
   XCR0: ({ td }, value) => isValidXcr0(td, value),
   IA32_XSS: ({ td }, value) => isValidXss(td, value),
   VCPU_INDEX: ({ td }, value) => value < td.get(TdField.NUM_VCPUS),
   LAST_TD_EXIT: (_, value) => value <= LastTdExit.TDVMCALL,
   CURR_VM: ({ td }, value) => value <= td.l2Vms,
-  L2_EXIT_HOST_ROUTING: (_, value) => value <= LAST_HOST_ROUTING,
+  L2_EXIT_HOST_ROUTING: (_, value) => value <= HostRouting.TDVMCALL,
   L2_ENTER_GUEST_STATE_GPA: ({ td }, value) =>
-    value === NULL_PA || (value % L2_GUEST_STATE_ALIGNMENT === 0n && td.isPrivate(Number(value >> 32n))),
+    value === NULL_PA || (value % BigInt(GUEST_STATE_ALIGNMENT) === 0n && td.isPrivate(Number(value >> 32n))),
 };
 
 /** Checks and stores the field that starts at `first`. */

@@ -29,6 +29,8 @@ const enum Word {
 const S4_MIG_VERSION = 0;
 const FRAME = seamFrame(SeamPage.S4);
 
+export const S4_LOCK = { frame: FRAME, offset: Word.LOCK } as const;
+
 export function isS4(td: Td): boolean {
   return td.get(TdSlot.S4_MIGRATED) !== 0;
 }

@@ -16,7 +16,7 @@ const XMM_REGISTERS = 16;
 const TD_INFO = { offset: 512, bytes: 512 };
 
 /** A page for a VCPU to take reports in, above the memory that workloads use. */
-export function scratchPageOf(vcpu: number): number {
+function scratchPageOf(vcpu: number): number {
   return 2 * GUEST_RAM + vcpu * KIB_4;
 }
 

@@ -1,4 +1,6 @@
 import { type LeafName, type LeafSpec, requireLeaf } from "../../../abi/leaves.js";
+import { operandPlaces } from "../../../abi/operand-places.js";
+import { REGISTER_NAMES } from "../../../abi/registers.js";
 import type { Lp, RegisterName, Result, Value } from "../../../api/index.js";
 import type { Binding } from "../../../host/migration/migration-td.js";
 import { type Arena, type Plot, Role } from "./arena.js";
@@ -145,10 +147,9 @@ const PLACES = new Map<LeafSpec, readonly Place[]>();
 function placesOf(spec: LeafSpec): readonly Place[] {
   const known = PLACES.get(spec);
   if (known !== undefined) return known;
-  const places = Object.entries(spec.operands).map(([name, place]): Place => {
-    const [register, shift = "0"] = place.split(":");
-    return [name as OperandKey, register as RegisterName, BigInt(shift)];
-  });
+  const places = operandPlaces(spec.operands).map(
+    ({ name, reg, shift }): Place => [name as OperandKey, REGISTER_NAMES[reg], BigInt(shift)],
+  );
   PLACES.set(spec, places);
   return places;
 }

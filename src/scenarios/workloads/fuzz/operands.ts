@@ -1,11 +1,11 @@
-import { Level, NULL_PA } from "../../../abi/addresses.js";
+import { bytesAt, Level, NULL_PA } from "../../../abi/addresses.js";
 import type { LEAVES, LeafName } from "../../../abi/leaves.js";
 import { MbmdField, Operation } from "../../../abi/migration.js";
 import { GpaAttribute } from "../../../abi/sept-states.js";
 import { TdParams } from "../../../abi/td-config.js";
 import type { Lp, RandomSource, Value } from "../../../api/index.js";
 import { GIB_1, KIB_4 } from "../../../host/index.js";
-import { alignDown, bytesAt } from "../../../host/memory/sizes.js";
+import { alignDown } from "../../../host/memory/sizes.js";
 import { listEntries } from "../../../host/migration/gpa-list.js";
 import type { Binding } from "../../../host/migration/migration-td.js";
 import { tdParams } from "../../../host/td/config.js";

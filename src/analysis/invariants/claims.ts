@@ -6,7 +6,7 @@ import type { Audit, Invariant } from "./audit.js";
 import { type Census, describePage, type OwnedPage, pageKey } from "./census.js";
 
 /** Matches the pages that a TD's structures point to against those that the PAMT gives it. */
-export class Ledger {
+export class Claims {
   private readonly claimed = new Set<number>();
   readonly name: string;
 
