@@ -41,16 +41,6 @@ export const enum OpState {
 /** Sets of operation states, a bit for each. Test one with `isIn`. */
 export const enum OpStates {
   TLB_TRACKING_REQUIRED = (1 << OpState.RUNNABLE) | (1 << OpState.LIVE_EXPORT) | (1 << OpState.LIVE_IMPORT),
-  ANY_INITIALIZED = (1 << OpState.INITIALIZED) |
-    (1 << OpState.RUNNABLE) |
-    (1 << OpState.LIVE_EXPORT) |
-    (1 << OpState.PAUSED_EXPORT) |
-    (1 << OpState.POST_EXPORT) |
-    (1 << OpState.MEMORY_IMPORT) |
-    (1 << OpState.STATE_IMPORT) |
-    (1 << OpState.POST_IMPORT) |
-    (1 << OpState.LIVE_IMPORT) |
-    (1 << OpState.FAILED_IMPORT),
   ANY_FINALIZED = (1 << OpState.RUNNABLE) |
     (1 << OpState.LIVE_EXPORT) |
     (1 << OpState.PAUSED_EXPORT) |
@@ -59,6 +49,7 @@ export const enum OpStates {
     (1 << OpState.STATE_IMPORT) |
     (1 << OpState.POST_IMPORT) |
     (1 << OpState.LIVE_IMPORT),
+  ANY_INITIALIZED = ANY_FINALIZED | (1 << OpState.INITIALIZED) | (1 << OpState.FAILED_IMPORT),
   EXPORT_IN_ORDER = (1 << OpState.LIVE_EXPORT) | (1 << OpState.PAUSED_EXPORT),
   IMPORT_IN_ORDER = (1 << OpState.MEMORY_IMPORT) | (1 << OpState.STATE_IMPORT),
   IMPORT_OUT_OF_ORDER = (1 << OpState.POST_IMPORT) | (1 << OpState.LIVE_IMPORT),
